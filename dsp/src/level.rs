@@ -1,0 +1,92 @@
+//! Battery levels, and the number of pilots that announces each.
+
+/// A device's battery level. Ordered from emptiest to fullest.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Level {
+    /// At most 40 % charged.
+    Low,
+    Moderate,
+    /// Over 90 % charged.
+    High,
+}
+
+/// The highest charge of the low and of the moderate level.
+const LOW_TOP: f64 = 0.4;
+const MODERATE_TOP: f64 = 0.9;
+
+impl Level {
+    pub const ALL: [Level; 3] = [Level::Low, Level::Moderate, Level::High];
+
+    /// The level of a battery that holds `charge` (0 to 1) of its capacity.
+    pub fn of_charge(charge: f64) -> Level {
+        if charge <= LOW_TOP {
+            Level::Low
+        } else if charge <= MODERATE_TOP {
+            Level::Moderate
+        } else {
+            Level::High
+        }
+    }
+
+    /// The level that a fine reading implies: 0-102 low, 103-229 moderate, 230-255 high.
+    pub fn of_reading(reading: u8) -> Level {
+        Level::of_charge(Level::charge_of_reading(reading))
+    }
+
+    /// The fine reading of `charge`. Rounding up keeps 40 % on the edge between two readings.
+    pub fn reading_of_charge(charge: f64) -> u8 {
+        let reading = (charge * 255.0).ceil() as u8;
+        // 90 % lies inside reading 230, whose lower half belongs to the moderate level.
+        if reading == 230 && charge <= MODERATE_TOP { 229 } else { reading }
+    }
+
+    /// The highest charge that gives `reading`, to within one step of 1/255.
+    pub fn charge_of_reading(reading: u8) -> f64 {
+        f64::from(reading) / 255.0
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Level::Low => "low",
+            Level::Moderate => "moderate",
+            Level::High => "high",
+        }
+    }
+}
+
+/// How many pilots a device sends at each level. Zero means that it stays silent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct PilotCounts {
+    pub low: usize,
+    pub moderate: usize,
+    pub high: usize,
+}
+
+impl PilotCounts {
+    pub fn of(self, level: Level) -> usize {
+        match level {
+            Level::Low => self.low,
+            Level::Moderate => self.moderate,
+            Level::High => self.high,
+        }
+    }
+
+    pub fn most(self) -> usize {
+        self.low.max(self.moderate).max(self.high)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_reading_implies_the_level_of_its_charge() {
+        for step in 0..=100_000 {
+            let charge = f64::from(step) / 100_000.0;
+            let reading = Level::reading_of_charge(charge);
+            assert_eq!(Level::of_reading(reading), Level::of_charge(charge), "charge {charge}");
+            assert!((Level::charge_of_reading(reading) - charge).abs() <= 1.0 / 255.0);
+        }
+    }
+}

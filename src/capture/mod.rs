@@ -1,0 +1,3 @@
+//! IQ files.
+
+pub mod read;

@@ -1,0 +1,129 @@
+//! The `devices` section.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use wptd_dsp::Frame;
+
+use super::check::{refuse, within, within_if_set};
+use super::{Config, Counts};
+use crate::error::Result;
+
+const MAX_NAME_CHARACTERS: usize = 200;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Device {
+    /// The name in tables and logs. Null names the device after its index.
+    pub name: Option<String>,
+    /// Describes the device to the virtual radio and to studies. The controller never reads it.
+    pub simulated: Simulated,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Simulated {
+    /// The distance from the node.
+    pub distance_m: f64,
+    /// The mean load. It is drawn at four times this power in a random quarter of the blocks.
+    pub load_w: f64,
+    /// The charge at the start, as a share of the capacity.
+    pub charge: f64,
+    /// The battery's capacity. The default is 6 mAh at 3 V.
+    pub capacity_j: f64,
+    /// The charge at which a device that ran empty wakes again.
+    pub wake_charge: f64,
+    /// The crystal's error against the node's. Null draws one within `simulation.impairments.crystal_ppm`.
+    pub crystal_ppm: Option<f64>,
+    /// Whether the device sends its fine battery reading. Null sends it when the policy uses it.
+    pub fine_reading: Option<bool>,
+    /// Pilot counts that differ from `air.pilot_counts`, to try a misconfigured device.
+    pub pilot_counts: Option<Counts>,
+    /// Spans `[from, until]`, in seconds, in which the device is out of range.
+    pub away_s: Vec<[f64; 2]>,
+}
+
+impl Default for Simulated {
+    fn default() -> Self {
+        Simulated {
+            distance_m: 2.0,
+            load_w: 0.007,
+            charge: 0.8,
+            capacity_j: 64.8,
+            wake_charge: 0.05,
+            crystal_ppm: None,
+            fine_reading: None,
+            pilot_counts: None,
+            away_s: Vec::new(),
+        }
+    }
+}
+
+/// Six devices about 2 m away, whose charges show all three levels at once.
+pub(super) fn default_six() -> Vec<Device> {
+    [
+        ("a", 1.7, 0.95),
+        ("b", 1.82, 0.8),
+        ("c", 1.94, 0.35),
+        ("d", 2.06, 0.65),
+        ("e", 2.18, 0.5),
+        ("f", 2.3, 0.3),
+    ]
+    .map(|(name, distance_m, charge)| Device {
+        name: Some(name.into()),
+        simulated: Simulated { distance_m, charge, ..Simulated::default() },
+    })
+    .into()
+}
+
+impl Config {
+    /// Every device's name, as the user wrote it.
+    pub fn device_names(&self) -> Vec<String> {
+        names(&self.devices)
+    }
+}
+
+fn names(devices: &[Device]) -> Vec<String> {
+    let name =
+        |(index, device): (usize, &Device)| device.name.clone().unwrap_or_else(|| format!("device-{index}"));
+    devices.iter().enumerate().map(name).collect()
+}
+
+pub(super) fn validate(devices: &[Device], subchannels: usize) -> Result<()> {
+    if !(1..=Frame::MAX_DEVICES).contains(&devices.len()) {
+        return Err(refuse(
+            "devices",
+            format!("{} are listed; list 1 to {}", devices.len(), Frame::MAX_DEVICES),
+        ));
+    }
+    let names = names(devices);
+    for (index, (device, name)) in devices.iter().zip(&names).enumerate() {
+        let path = format!("devices[{index}].name");
+        if !(1..=MAX_NAME_CHARACTERS).contains(&name.chars().count()) {
+            return Err(refuse(&path, format!("use a name of 1 to {MAX_NAME_CHARACTERS} characters")));
+        }
+        if let Some(first) = names[..index].iter().position(|earlier| earlier == name) {
+            return Err(refuse(&path, format!("{name:?} already names devices[{first}]; use another name")));
+        }
+        device.simulated.validate(&format!("devices[{index}].simulated"), subchannels)?;
+    }
+    Ok(())
+}
+
+impl Simulated {
+    fn validate(&self, path: &str, subchannels: usize) -> Result<()> {
+        let key = |name: &str| format!("{path}.{name}");
+        within(&key("distance_m"), self.distance_m, 0.1..=1e5)?;
+        within(&key("load_w"), self.load_w, 0.0..=1e3)?;
+        within(&key("charge"), self.charge, 0.0..=1.0)?;
+        within(&key("capacity_j"), self.capacity_j, 1e-9..=1e9)?;
+        within(&key("wake_charge"), self.wake_charge, 1e-6..=1.0)?;
+        within_if_set(&key("crystal_ppm"), self.crystal_ppm, -500.0..=500.0)?;
+        if let Some([from, until]) = self.away_s.iter().find(|[from, until]| *from < 0.0 || until < from) {
+            return Err(refuse(
+                &key("away_s"),
+                format!("[{from}, {until}] is no span; use 0 <= from <= until"),
+            ));
+        }
+        self.pilot_counts.map_or(Ok(()), |counts| counts.validate(&key("pilot_counts"), subchannels))
+    }
+}

@@ -1,0 +1,125 @@
+//! From a file and `--set` flags to a checked [`Config`].
+
+use std::path::Path;
+
+use serde_json::{Value, json};
+
+use super::check::refuse;
+use super::{Config, FORMAT_VERSION, overrides};
+use crate::error::{Error, Result};
+use crate::text;
+
+const MAX_FILE_BYTES: u64 = 4 << 20;
+
+impl Config {
+    /// The defaults, then `file`, then each of `settings` (`dotted.key=VALUE`).
+    pub fn load(file: Option<&Path>, settings: &[String]) -> Result<Config> {
+        Config::from_json(Config::read_json(file)?, settings).map_err(|error| match file {
+            Some(file) if settings.is_empty() => error.at(file.display()),
+            _ => error,
+        })
+    }
+
+    /// What `file` says, unchecked. No file, or an empty one, says nothing.
+    pub fn read_json(file: Option<&Path>) -> Result<Value> {
+        let Some(file) = file else { return Ok(json!({})) };
+        let parsed = text::parse_json(&text::read(file, MAX_FILE_BYTES)?);
+        Ok(parsed.map_err(|error| error.at(file.display()))?.unwrap_or_else(|| json!({})))
+    }
+
+    pub fn from_json(mut json: Value, settings: &[impl AsRef<str>]) -> Result<Config> {
+        if !json.is_object() {
+            return Err(Error::Input("a config is a JSON object; put its keys between { and }".into()));
+        }
+        for setting in settings {
+            overrides::apply(&mut json, setting.as_ref())?;
+        }
+        if let Some(sections) = json.as_object_mut() {
+            // Editors find the schema through this key.
+            sections.shift_remove("$schema");
+            if let Some(http @ Value::Null) = sections.get_mut("http") {
+                *http = json!({ "listen": null });
+            }
+        }
+        if let Some(version) = json["version"].as_u64().filter(|v| !(1..=FORMAT_VERSION.into()).contains(v)) {
+            let problem =
+                format!("this wptd reads format {FORMAT_VERSION}, not {version}; use a release that does");
+            return Err(refuse("version", problem));
+        }
+        conform(&mut json, &Config::default().to_json(), "")?;
+        let config: Config = serde_path_to_error::deserialize(json).map_err(|error| {
+            refuse(&text::printable(&error.path().to_string()), plain_words(error.inner()))
+        })?;
+        config.validate()?;
+        Ok(config)
+    }
+
+    /// This config with each of `settings` (`dotted.key=VALUE`) applied.
+    pub fn with(&self, settings: &[impl AsRef<str>]) -> Result<Config> {
+        Config::from_json(self.to_json(), settings)
+    }
+
+    /// Every key with its value.
+    pub fn to_json(&self) -> Value {
+        json!(self)
+    }
+}
+
+/// Holds `given` to the shape of the defaults, which gives better messages than serde's and stops it
+/// from reading a list as a section. A count written as `50.0` or `1e3` becomes a whole number.
+fn conform(given: &mut Value, default: &Value, path: &str) -> Result<()> {
+    match (given, default) {
+        (Value::Object(keys), Value::Object(known)) => keys.iter_mut().try_for_each(|(key, value)| {
+            let shown = text::printable(key);
+            let path = if path.is_empty() { shown } else { format!("{path}.{shown}") };
+            match known.get(key) {
+                Some(default) => conform(value, default, &path),
+                None => Err(refuse(&path, unknown_key(key, known.keys().map(String::as_str).collect()))),
+            }
+        }),
+        (_, Value::Object(known)) => {
+            let keys: Vec<&str> = known.keys().map(String::as_str).collect();
+            Err(refuse(path, format!("this is a section; write {{ }} with any of {}", keys.join(", "))))
+        }
+        (Value::Array(items), Value::Array(defaults)) => defaults.first().map_or(Ok(()), |default| {
+            let conform_item = |(index, item)| conform(item, default, &format!("{path}[{index}]"));
+            items.iter_mut().enumerate().try_for_each(conform_item)
+        }),
+        (given, default) => {
+            let whole = given.as_f64().filter(|number| number.fract() == 0.0 && (0.0..1e15).contains(number));
+            if let Some(whole) = whole.filter(|_| default.is_u64()) {
+                *given = json!(whole as u64);
+            }
+            Ok(())
+        }
+    }
+}
+
+fn unknown_key(key: &str, known: Vec<&str>) -> String {
+    let key: String = key.chars().take(64).collect();
+    let likeness = |name: &&str| strsim::jaro_winkler(&key.to_lowercase(), name);
+    match known.iter().copied().max_by(|a, b| likeness(a).total_cmp(&likeness(b))) {
+        Some(nearest) if likeness(&nearest) > 0.8 => format!("unknown key; did you mean {nearest:?}?"),
+        _ => format!("unknown key; use one of {}", known.join(", ")),
+    }
+}
+
+/// serde names Rust's types, which mean nothing to someone editing JSON.
+fn plain_words(error: &serde_json::Error) -> String {
+    let mut message = text::printable(&error.to_string());
+    for (rust, plain) in [
+        ("expected f64", "write a number, without quotes or a unit"),
+        ("expected usize", "write a whole number, 0 or more"),
+        ("expected u64", "write a whole number, 0 or more"),
+        ("expected u32", "write a whole number, 0 or more"),
+        ("expected a boolean", "write true or false"),
+        ("expected a string", "write a text in quotes"),
+        ("expected a sequence", "write a list in [ ]"),
+        ("expected string or map", "write a name in quotes"),
+        ("unknown variant", "unknown value"),
+        ("unknown field", "unknown key"),
+    ] {
+        message = message.replace(rust, plain);
+    }
+    message
+}

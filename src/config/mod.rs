@@ -1,0 +1,81 @@
+//! The JSON config: its sections, their defaults, and the checks on them.
+//!
+//! A field's doc comment is its description in the JSON Schema.
+
+mod air;
+mod check;
+mod devices;
+mod http;
+mod load;
+mod overrides;
+mod policy;
+mod power;
+mod radio;
+mod simulation;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+pub use air::{Air, Counts, UplinkForm};
+pub use devices::{Device, Simulated};
+pub use http::Http;
+pub use policy::{Policy, PolicyName};
+pub use power::{Power, WhenAllHigh};
+pub use radio::{Radio, RadioKind};
+pub use simulation::{Channel, ChannelModel, Impairments, Simulation};
+
+use crate::error::Result;
+
+/// The version of the config format that this release writes, and the newest that it reads.
+pub const FORMAT_VERSION: u32 = 1;
+
+/// The settings of a wptd energy node. Every key is optional.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Config {
+    /// The version of the config format.
+    pub version: u32,
+    /// The air interface, which the node and its devices must agree on.
+    pub air: Air,
+    /// The radio and its settings.
+    pub radio: Radio,
+    /// How much power is sent.
+    pub power: Power,
+    /// How the power is shared among subchannels.
+    pub policy: Policy,
+    /// The status server.
+    pub http: Http,
+    /// The devices, in slot order: 1 to 256.
+    pub devices: Vec<Device>,
+    /// The world behind the virtual radio and studies. The controller never reads it.
+    pub simulation: Simulation,
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Config {
+            version: FORMAT_VERSION,
+            air: Air::default(),
+            radio: Radio::default(),
+            power: Power::default(),
+            policy: Policy::default(),
+            http: Http::default(),
+            devices: devices::default_six(),
+            simulation: Simulation::default(),
+        }
+    }
+}
+
+impl Config {
+    /// Checks every value. Whether the block layout fits is left to [`Config::frame`], as commands
+    /// that never touch samples do not need one.
+    pub fn validate(&self) -> Result<()> {
+        self.air.validate()?;
+        self.radio.validate()?;
+        self.power.validate(self.air.subchannels)?;
+        self.policy.validate()?;
+        self.http.validate()?;
+        devices::validate(&self.devices, self.air.subchannels)?;
+        self.simulation.validate()
+    }
+}

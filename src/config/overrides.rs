@@ -1,0 +1,59 @@
+//! `--set dotted.key=VALUE`, applied to the JSON before it is checked.
+
+use serde_json::{Map, Value};
+
+use super::Config;
+use crate::error::{Error, Result};
+use crate::text;
+
+/// No key lies deeper than this.
+const MAX_DEPTH: usize = 8;
+
+/// Applies one `key=VALUE`. A list index is written `devices.0.name` or `devices[0].name`.
+pub(super) fn apply(root: &mut Value, setting: &str) -> Result<()> {
+    let refuse = |problem: String| Error::Input(format!("--set {}: {problem}", text::printable(setting)));
+    let Some((path, written)) = setting.split_once('=') else {
+        return Err(refuse("write it as dotted.key=VALUE".into()));
+    };
+    let path = path.trim().replace('[', ".").replace(']', "");
+    let steps: Vec<&str> = path.split('.').collect();
+    if steps.len() > MAX_DEPTH || steps.contains(&"") {
+        return Err(refuse("that is no key; write one like policy.c1".into()));
+    }
+    let value = match text::parse_json(written) {
+        Ok(Some(value)) => value,
+        Err(error) if written.trim_start().starts_with(['{', '[']) && !written.contains("]:") => {
+            return Err(refuse(error.to_string()));
+        }
+        _ => Value::from(written),
+    };
+    if let (["devices", _, ..], Some(sections)) = (steps.as_slice(), root.as_object_mut()) {
+        sections.entry("devices").or_insert_with(|| Config::default().to_json()["devices"].take());
+    }
+    let mut place = root;
+    for step in steps {
+        place = descend(place, step).map_err(refuse)?;
+    }
+    *place = value;
+    Ok(())
+}
+
+fn descend<'a>(place: &'a mut Value, step: &str) -> std::result::Result<&'a mut Value, String> {
+    if place.is_null() {
+        *place = Value::Object(Map::new());
+    }
+    match place {
+        Value::Object(keys) => Ok(keys.entry(step).or_insert(Value::Null)),
+        Value::Array(items) => {
+            let count = items.len();
+            let index = step.parse().ok().filter(|&index: &usize| index <= count).ok_or_else(|| {
+                format!("the list has {count} items; use an index under {count}, or {count} to add one")
+            })?;
+            if index == count {
+                items.push(Value::Null);
+            }
+            Ok(&mut items[index])
+        }
+        other => Err(format!("{other} has no key {step:?}")),
+    }
+}

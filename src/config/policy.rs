@@ -1,0 +1,64 @@
+//! The `policy` section.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::check::within;
+use crate::error::Result;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Policy {
+    /// The objective: `mcc`, `max-rate`, `max-min` or `uniform`.
+    pub name: PolicyName,
+    /// In `mcc`, the weight of what moderate devices harvest.
+    pub c1: f64,
+    /// In `mcc`, the penalty on what the best-served high device harvests.
+    pub c2: f64,
+    /// For how many blocks without a report a device keeps its last level before it counts as silent.
+    pub hold_blocks: u32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum PolicyName {
+    Mcc,
+    MaxRate,
+    MaxMin,
+    Uniform,
+}
+
+impl PolicyName {
+    pub fn name(self) -> &'static str {
+        match self {
+            PolicyName::Mcc => "mcc",
+            PolicyName::MaxRate => "max-rate",
+            PolicyName::MaxMin => "max-min",
+            PolicyName::Uniform => "uniform",
+        }
+    }
+
+    /// Whether devices answer the pilot under this policy.
+    pub fn asks_for_reports(self) -> bool {
+        self != PolicyName::Uniform
+    }
+
+    /// Whether choosing this policy turns on the fine battery reading in simulated devices.
+    pub fn asks_for_fine_readings(self) -> bool {
+        false
+    }
+}
+
+impl Default for Policy {
+    fn default() -> Self {
+        Policy { name: PolicyName::Mcc, c1: 0.2, c2: 0.1, hold_blocks: 10 }
+    }
+}
+
+impl Policy {
+    pub(super) fn validate(&self) -> Result<()> {
+        within("policy.c1", self.c1, 0.0..=1e6)?;
+        within("policy.c2", self.c2, 0.0..=1e6)?;
+        within("policy.hold_blocks", self.hold_blocks, 0..=1_000_000)
+    }
+}

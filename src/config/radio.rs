@@ -1,0 +1,133 @@
+//! The `radio` section.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::Config;
+use super::check::{refuse, within, within_if_set};
+use crate::error::Result;
+use crate::units::{db_to_ratio, dbm_to_w};
+
+/// The receiver's full scale where the config states none: a B200's highest safe input.
+const ASSUMED_RX_FULL_SCALE_DBM: f64 = -15.0;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Radio {
+    /// `virtual` for simulated devices, `soapy` for a real radio.
+    pub kind: RadioKind,
+    /// SoapySDR device arguments. They must name the driver, as in `driver=uhd,type=b200`.
+    pub args: String,
+    /// Allows a real radio to transmit.
+    pub transmit: bool,
+    /// The sample rate, both ways.
+    pub sample_rate_hz: f64,
+    /// The overall transmit gain, in the driver's decibels.
+    pub tx_gain_db: f64,
+    /// The overall receive gain, in the driver's decibels.
+    pub rx_gain_db: f64,
+    /// The transmit port. Null keeps the driver's choice.
+    pub tx_antenna: Option<String>,
+    /// The receive port. Null keeps the driver's choice.
+    pub rx_antenna: Option<String>,
+    /// The frequency reference, such as `external`. Null keeps the driver's choice.
+    pub clock_source: Option<String>,
+    /// How far from the carrier the oscillator is tuned. Null puts its leakage just outside the band.
+    pub lo_offset_hz: Option<f64>,
+    /// How far transmission is kept ahead of the newest received sample. Null picks a value for the radio.
+    pub lead_s: Option<f64>,
+    /// The power at the antenna of a full-scale tone, at `tx_gain_db`. Null makes watts relative.
+    pub tx_full_scale_dbm: Option<f64>,
+    /// The power at the antenna that fills the receiver, at `rx_gain_db`. Null makes gains relative.
+    pub rx_full_scale_dbm: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum RadioKind {
+    Virtual,
+    Soapy,
+}
+
+impl Default for Radio {
+    fn default() -> Self {
+        Radio {
+            kind: RadioKind::Virtual,
+            args: String::new(),
+            transmit: false,
+            sample_rate_hz: 1e6,
+            tx_gain_db: 0.0,
+            rx_gain_db: 0.0,
+            tx_antenna: None,
+            rx_antenna: None,
+            clock_source: None,
+            lo_offset_hz: None,
+            lead_s: None,
+            tx_full_scale_dbm: None,
+            rx_full_scale_dbm: None,
+        }
+    }
+}
+
+impl Radio {
+    pub(super) fn validate(&self) -> Result<()> {
+        within("radio.sample_rate_hz", self.sample_rate_hz, 1e3..=1e9)?;
+        within("radio.tx_gain_db", self.tx_gain_db, -100.0..=200.0)?;
+        within("radio.rx_gain_db", self.rx_gain_db, -100.0..=200.0)?;
+        within_if_set("radio.lo_offset_hz", self.lo_offset_hz, -1e8..=1e8)?;
+        within_if_set("radio.lead_s", self.lead_s, 1e-5..=2.0)?;
+        within_if_set("radio.tx_full_scale_dbm", self.tx_full_scale_dbm, -100.0..=90.0)?;
+        within_if_set("radio.rx_full_scale_dbm", self.rx_full_scale_dbm, -130.0..=60.0)?;
+        for (path, name) in [
+            ("radio.tx_antenna", &self.tx_antenna),
+            ("radio.rx_antenna", &self.rx_antenna),
+            ("radio.clock_source", &self.clock_source),
+        ] {
+            name.as_deref().map_or(Ok(()), |name| refuse_control_characters(path, name))?;
+        }
+        if self.kind == RadioKind::Soapy {
+            validate_args("radio.args", &self.args)?;
+        }
+        Ok(())
+    }
+}
+
+fn refuse_control_characters(path: &str, text: &str) -> Result<()> {
+    if text.contains(char::is_control) {
+        return Err(refuse(path, format!("{text:?} holds a control character; remove it")));
+    }
+    Ok(())
+}
+
+/// Without a driver, SoapySDR asks every installed module, and some of those broadcast on the network.
+fn validate_args(path: &str, args: &str) -> Result<()> {
+    refuse_control_characters(path, args)?;
+    let mut driver = "";
+    for token in args.split(',').map(str::trim).filter(|token| !token.is_empty()) {
+        match token.split_once('=') {
+            Some((key, value)) if key.trim() == "driver" => driver = value.trim(),
+            Some(_) => {}
+            None => return Err(refuse(path, format!("{token:?} would be ignored; write it as key=value"))),
+        }
+    }
+    if driver.is_empty() {
+        return Err(refuse(
+            path,
+            "no driver is named; use \"driver=uhd,type=b200\" or \"driver=hackrf\", say",
+        ));
+    }
+    Ok(())
+}
+
+impl Config {
+    /// The transmitted power of a sample of magnitude 1.
+    pub fn tx_full_scale_w(&self) -> f64 {
+        let assumed_w = self.power.total_w * db_to_ratio(self.power.headroom_db);
+        self.radio.tx_full_scale_dbm.map_or(assumed_w, dbm_to_w)
+    }
+
+    /// The received power of a sample of magnitude 1.
+    pub fn rx_full_scale_w(&self) -> f64 {
+        dbm_to_w(self.radio.rx_full_scale_dbm.unwrap_or(ASSUMED_RX_FULL_SCALE_DBM))
+    }
+}

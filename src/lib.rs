@@ -1,0 +1,21 @@
+//! The energy node of a wireless-powered network, on a software-defined radio.
+//!
+//! The stable interface is the `wptd` command, with its config, records and routes. The modules are
+//! public only so that this repository's tests, benchmarks and stand-in radios can reach them.
+
+#[doc(hidden)]
+pub mod capture;
+#[doc(hidden)]
+pub mod cli;
+#[doc(hidden)]
+pub mod config;
+#[doc(hidden)]
+pub mod control;
+#[doc(hidden)]
+pub mod error;
+#[doc(hidden)]
+pub mod text;
+#[doc(hidden)]
+pub mod units;
+#[doc(hidden)]
+pub mod world;

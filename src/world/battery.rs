@@ -1,0 +1,51 @@
+//! A simulated device's battery and load.
+
+use rand::{Rng, RngExt};
+
+use crate::config::Simulated;
+
+/// The share of blocks in which the load is drawn.
+pub const LOAD_DUTY: f64 = 0.25;
+
+#[derive(Clone, Debug)]
+pub struct Battery {
+    energy_j: f64,
+    capacity_j: f64,
+    wake_j: f64,
+    mean_load_w: f64,
+    hibernating: bool,
+}
+
+impl Battery {
+    pub fn new(device: &Simulated) -> Battery {
+        Battery {
+            energy_j: device.charge * device.capacity_j,
+            capacity_j: device.capacity_j,
+            wake_j: device.wake_charge * device.capacity_j,
+            mean_load_w: device.load_w,
+            hibernating: device.charge <= 0.0,
+        }
+    }
+
+    /// The stored energy as a share of the capacity.
+    pub fn charge(&self) -> f64 {
+        self.energy_j / self.capacity_j
+    }
+
+    /// A device that ran empty is silent and draws no load until it has harvested up to its wake threshold.
+    pub fn is_hibernating(&self) -> bool {
+        self.hibernating
+    }
+
+    /// The energy that the load takes in one block of `block_s`.
+    pub fn draw_load_j(&self, block_s: f64, rng: &mut impl Rng) -> f64 {
+        let active = rng.random_bool(LOAD_DUTY) && !self.hibernating;
+        if active { self.mean_load_w / LOAD_DUTY * block_s } else { 0.0 }
+    }
+
+    /// Books one block's income and spending.
+    pub fn settle(&mut self, harvested_j: f64, spent_j: f64) {
+        self.energy_j = (self.energy_j + harvested_j - spent_j).clamp(0.0, self.capacity_j);
+        self.hibernating = if self.hibernating { self.energy_j < self.wake_j } else { self.energy_j <= 0.0 };
+    }
+}
