@@ -1,6 +1,7 @@
 //! The command line: one file per subcommand, each with its `Args` and its `run`.
 
 mod allocate;
+mod allocate_lines;
 
 use std::path::PathBuf;
 use std::process::ExitCode;

@@ -9,7 +9,7 @@ use crate::error::Result;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Policy {
-    /// The objective: `mcc`, `max-rate`, `max-min` or `uniform`.
+    /// The objective: `mcc`, `max-rate`, `max-min`, `uniform` or `lifetime`.
     pub name: PolicyName,
     /// In `mcc`, the weight of what moderate devices harvest.
     pub c1: f64,
@@ -26,6 +26,7 @@ pub enum PolicyName {
     MaxRate,
     MaxMin,
     Uniform,
+    Lifetime,
 }
 
 impl PolicyName {
@@ -35,6 +36,7 @@ impl PolicyName {
             PolicyName::MaxRate => "max-rate",
             PolicyName::MaxMin => "max-min",
             PolicyName::Uniform => "uniform",
+            PolicyName::Lifetime => "lifetime",
         }
     }
 
@@ -45,7 +47,7 @@ impl PolicyName {
 
     /// Whether choosing this policy turns on the fine battery reading in simulated devices.
     pub fn asks_for_fine_readings(self) -> bool {
-        false
+        self == PolicyName::Lifetime
     }
 }
 

@@ -1,0 +1,161 @@
+//! Turns a policy and the gain estimates into a linear program, and its answer into watts.
+
+use wptd_dsp::Level;
+
+use super::solver::{Method, Program, Solver, Workspace};
+use crate::config::{Config, Policy, PolicyName, Power, WhenAllHigh};
+
+const NO_COLUMN: usize = usize::MAX;
+
+/// One device, as the allocator sees it.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Estimate {
+    /// `None` leaves the device out.
+    pub level: Option<Level>,
+    /// Its weight under `lifetime`.
+    pub weight: f64,
+    /// Distinct subchannels, each with its gain.
+    pub reported: Vec<(usize, f64)>,
+    /// The gain of every other subchannel.
+    pub unreported_gain: f64,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Allocation {
+    subchannels: usize,
+    /// The subchannels that get power, each with its watts.
+    pub tones: Vec<(usize, f64)>,
+}
+
+impl Allocation {
+    /// Fills `power_w` with the power of every subchannel.
+    pub fn write_power_w(&self, power_w: &mut Vec<f64>) {
+        power_w.clear();
+        power_w.resize(self.subchannels, 0.0);
+        for &(subchannel, tone_w) in &self.tones {
+            power_w[subchannel] = tone_w;
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Allocator {
+    policy: Policy,
+    power: Power,
+    solver: Solver,
+    /// Each reported subchannel is a column. The others are alike, and share one last column.
+    column_of: Vec<usize>,
+    subchannel_of: Vec<usize>,
+    program: Program,
+    workspace: Workspace,
+    method: Method,
+    allocation: Allocation,
+}
+
+impl Allocator {
+    pub fn new(config: &Config, solver: Solver) -> Allocator {
+        let subchannels = config.air.subchannels;
+        Allocator {
+            policy: config.policy.clone(),
+            power: config.power.clone(),
+            solver,
+            column_of: vec![NO_COLUMN; subchannels],
+            subchannel_of: Vec::new(),
+            program: Program::default(),
+            workspace: Workspace::default(),
+            method: Method::Greedy,
+            allocation: Allocation { subchannels, tones: Vec::new() },
+        }
+    }
+
+    pub(super) fn retune(&mut self, config: &Config) {
+        self.policy.clone_from(&config.policy);
+        self.power.clone_from(&config.power);
+    }
+
+    pub(super) fn allocation(&self) -> &Allocation {
+        &self.allocation
+    }
+
+    /// How the last problem was solved.
+    pub fn method(&self) -> Method {
+        self.method
+    }
+
+    /// Shares out the power. Where the objective is the same for every allocation, it is spread evenly.
+    pub fn allocate(&mut self, devices: &[Estimate], all_high: bool) -> &Allocation {
+        let backs_off = all_high && self.power.when_all_high == WhenAllHigh::BackOff;
+        let total_w = self.power.total_w * if backs_off { self.power.back_off_share } else { 1.0 };
+        let cap_w = self.power.subchannel_cap_w.unwrap_or(f64::INFINITY);
+        let subchannels = self.column_of.len();
+        self.allocation.tones.clear();
+        self.method = Method::Greedy;
+        if total_w <= 0.0 {
+            return &self.allocation;
+        }
+        let has_choice = self.policy.name != PolicyName::Uniform && cap_w * subchannels as f64 > total_w;
+        if has_choice {
+            self.pose(devices, cap_w / total_w);
+        }
+        if has_choice && !self.program.is_indifferent() {
+            self.method = self.workspace.solve(&mut self.program, self.solver);
+            self.spend(total_w, cap_w);
+        } else {
+            let each_w = (total_w / subchannels as f64).min(cap_w);
+            self.allocation.tones.extend((0..subchannels).map(|subchannel| (subchannel, each_w)));
+        }
+        &self.allocation
+    }
+
+    fn pose(&mut self, devices: &[Estimate], cap: f64) {
+        let Policy { name, c1, c2, .. } = self.policy;
+        let lowest = devices.iter().filter_map(|device| device.level).min();
+        let counts = |device: &&Estimate| {
+            device.level.is_some() && (name != PolicyName::MaxMin || device.level == lowest)
+        };
+        self.assign_columns(devices.iter().filter(counts));
+        let (reported, subchannels) = (self.subchannel_of.len(), self.column_of.len());
+        self.program.reset(reported, subchannels - reported, cap);
+        let (program, column_of) = (&mut self.program, &self.column_of);
+        let at = |level| devices.iter().filter(move |device| device.level == level);
+        match name {
+            PolicyName::Mcc => {
+                program.add_minimum(at(Some(Level::Low)), 1.0, column_of);
+                at(Some(Level::Moderate)).for_each(|device| program.add_sum(device, c1, column_of));
+                program.add_minimum(at(Some(Level::High)), -c2, column_of);
+            }
+            PolicyName::MaxMin => program.add_minimum(devices.iter().filter(counts), 1.0, column_of),
+            _ => devices.iter().filter(counts).for_each(|device| {
+                let weight = if name == PolicyName::Lifetime { device.weight } else { 1.0 };
+                program.add_sum(device, weight, column_of);
+            }),
+        }
+    }
+
+    fn assign_columns<'a>(&mut self, devices: impl Iterator<Item = &'a Estimate>) {
+        for subchannel in self.subchannel_of.drain(..) {
+            self.column_of[subchannel] = NO_COLUMN;
+        }
+        for device in devices {
+            for &(subchannel, _) in &device.reported {
+                if self.column_of[subchannel] == NO_COLUMN {
+                    self.column_of[subchannel] = self.subchannel_of.len();
+                    self.subchannel_of.push(subchannel);
+                }
+            }
+        }
+    }
+
+    fn spend(&mut self, total_w: f64, cap_w: f64) {
+        let tones = &mut self.allocation.tones;
+        for &(column, share) in self.workspace.shares() {
+            if let Some(&subchannel) = self.subchannel_of.get(column) {
+                tones.push((subchannel, (share * total_w).min(cap_w)));
+            } else {
+                let each_w = share * total_w / (self.column_of.len() - self.subchannel_of.len()) as f64;
+                let unreported = (0..self.column_of.len()).filter(|&i| self.column_of[i] == NO_COLUMN);
+                tones.extend(unreported.map(|subchannel| (subchannel, each_w.min(cap_w))));
+            }
+        }
+    }
+}

@@ -1,0 +1,169 @@
+//! One step a block: what was heard goes in, the power to send comes out.
+
+use wptd_dsp::Level;
+
+use super::fading::{Fading, top_sum_scales};
+use super::lifetime::Balancer;
+use super::tracker::{Rules, Tracker};
+use super::{Allocation, Allocator, Estimate, EventKind, Heard, Presence, Solver};
+use crate::config::{Config, PolicyName};
+use crate::error::{Error, Result};
+
+/// A hibernating device is served in one block of this many, as it may as well be gone.
+const REVIVAL_PERIOD_BLOCKS: u64 = 4;
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Decision {
+    /// The power of each subchannel.
+    pub power_w: Vec<f64>,
+    pub devices: Vec<DeviceView>,
+    /// What changed in this block.
+    pub events: Vec<DeviceEvent>,
+}
+
+/// What the node believes about a device.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct DeviceView {
+    pub presence: Presence,
+    pub level: Option<Level>,
+    /// The share of its capacity that it holds, by its fine reading.
+    pub charge: Option<f64>,
+    pub mean_gain: Option<f64>,
+    /// The power expected at its antenna under this allocation.
+    pub harvest_w: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct DeviceEvent {
+    pub device: usize,
+    pub kind: EventKind,
+}
+
+#[derive(Clone, Debug)]
+pub struct Controller {
+    rules: Rules,
+    policy: PolicyName,
+    subchannels: usize,
+    top_sum_scales: Vec<f64>,
+    block: u64,
+    trackers: Vec<Tracker>,
+    fadings: Vec<Fading>,
+    estimates: Vec<Estimate>,
+    balancer: Balancer,
+    allocator: Allocator,
+    decision: Decision,
+}
+
+impl Controller {
+    pub fn new(config: &Config) -> Controller {
+        Controller::with_solver(config, Solver::GoodLp)
+    }
+
+    pub fn with_solver(config: &Config, solver: Solver) -> Controller {
+        let devices = config.devices.len();
+        Controller {
+            rules: Rules {
+                counts: config.air.pilot_counts.into(),
+                hold_blocks: config.policy.hold_blocks.into(),
+                asks_for_reports: config.policy.name.asks_for_reports(),
+            },
+            policy: config.policy.name,
+            subchannels: config.air.subchannels,
+            top_sum_scales: top_sum_scales(config.air.subchannels),
+            block: 0,
+            trackers: vec![Tracker::new(); devices],
+            fadings: vec![Fading::default(); devices],
+            estimates: vec![Estimate::default(); devices],
+            balancer: Balancer::new(devices),
+            allocator: Allocator::new(config, solver),
+            decision: Decision::default(),
+        }
+    }
+
+    /// Takes over the `policy` and `power` sections of `config`. What was learned stays.
+    pub fn retune(&mut self, config: &Config) {
+        self.policy = config.policy.name;
+        self.rules.hold_blocks = config.policy.hold_blocks.into();
+        self.rules.asks_for_reports = self.policy.asks_for_reports();
+        self.allocator.retune(config);
+    }
+
+    /// Decides one block. `heard` holds one entry for each device, in slot order.
+    pub fn step(&mut self, heard: &[Heard]) -> Result<&Decision> {
+        self.allocate(heard)?;
+        self.allocator.allocation().write_power_w(&mut self.decision.power_w);
+        self.decision.devices.clear();
+        for device in 0..self.trackers.len() {
+            let view = self.view(device);
+            self.decision.devices.push(view);
+        }
+        Ok(&self.decision)
+    }
+
+    /// [`Controller::step`] without the description of the devices.
+    pub fn allocate(&mut self, heard: &[Heard]) -> Result<&Allocation> {
+        if heard.len() != self.trackers.len() {
+            let (slots, devices) = (heard.len(), self.trackers.len());
+            return Err(Error::Runtime(format!("the controller got {slots} slots for {devices} devices")));
+        }
+        self.block += 1;
+        self.decision.events.clear();
+        for (device, heard) in heard.iter().enumerate() {
+            if let Some(kind) = self.observe(device, heard) {
+                self.decision.events.push(DeviceEvent { device, kind });
+            }
+        }
+        if self.policy == PolicyName::Lifetime {
+            self.balancer.weigh(&self.trackers, &self.fadings, &mut self.estimates);
+        }
+        let all_high = self.trackers.iter().all(Tracker::needs_nothing)
+            && self.trackers.iter().any(|tracker| tracker.level == Some(Level::High));
+        Ok(self.allocator.allocate(&self.estimates, all_high))
+    }
+
+    fn observe(&mut self, device: usize, heard: &Heard) -> Option<EventKind> {
+        let (tracker, fading) = (&mut self.trackers[device], &mut self.fadings[device]);
+        let estimate = &mut self.estimates[device];
+        if let Heard::Report(report) = heard
+            && report.is_sound(self.subchannels)
+        {
+            fading.learn(&report.subchannels, &report.gains, &self.top_sum_scales);
+            estimate.level = Some(report.level);
+            estimate.unreported_gain = fading.unreported_gain();
+            estimate.reported.clear();
+            estimate.reported.extend(report.subchannels.iter().copied().zip(report.gains.iter().copied()));
+            return tracker.hear(report);
+        }
+        let event = tracker.miss(heard, self.block, &self.rules);
+        // Where the channel has moved on, every subchannel has the mean gain, so no allocation serves
+        // the device better than another. Its row would only cap the minimum for the others.
+        let served = match tracker.presence {
+            Presence::Held => true,
+            Presence::Hibernating => self.block.is_multiple_of(REVIVAL_PERIOD_BLOCKS),
+            _ => false,
+        };
+        estimate.level = tracker.level.filter(|_| served && fading.is_steady());
+        event
+    }
+
+    fn view(&self, device: usize) -> DeviceView {
+        let (tracker, estimate) = (&self.trackers[device], &self.estimates[device]);
+        let mean_gain = self.fadings[device].mean_gain();
+        let power_w = &self.decision.power_w;
+        let total_w: f64 = power_w.iter().sum();
+        let harvest_w = if estimate.level.is_some() {
+            let excess =
+                |&(subchannel, gain): &(usize, f64)| power_w[subchannel] * (gain - estimate.unreported_gain);
+            Some(total_w * estimate.unreported_gain + estimate.reported.iter().map(excess).sum::<f64>())
+        } else {
+            mean_gain.filter(|_| tracker.presence != Presence::Silent).map(|gain| gain * total_w)
+        };
+        DeviceView {
+            presence: tracker.presence,
+            level: tracker.level,
+            charge: tracker.charge(),
+            mean_gain,
+            harvest_w,
+        }
+    }
+}

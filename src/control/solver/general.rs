@@ -1,0 +1,53 @@
+//! The program on good_lp.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use good_lp::solvers::{SolutionStatus, WithTimeLimit};
+use good_lp::{Expression, ProblemVariables, Solution, SolverModel, Variable, microlp, variable};
+
+use super::{Program, Shares};
+
+/// microlp's tolerances are absolute. It is given no program whose entries span more than this ratio.
+const WIDEST_SPAN: f64 = 1e4;
+/// microlp has no iteration limit. Only a search that cycles comes near this.
+const TIME_LIMIT_S: f64 = 5.0;
+
+/// Solves a normalised program, or returns false.
+pub(super) fn solve(program: &Program, shares: &mut Shares) -> bool {
+    let well_scaled = program.rows.iter().all(|entry| entry.abs() * WIDEST_SPAN >= 1.0)
+        && program.linear.iter().all(|entry| entry.abs() <= WIDEST_SPAN);
+    well_scaled
+        && catch_unwind(AssertUnwindSafe(|| optimise(program, shares))).is_ok_and(|solved| solved.is_some())
+        && program.is_feasible(shares)
+}
+
+fn optimise(program: &Program, shares: &mut Shares) -> Option<()> {
+    let mut variables = ProblemVariables::new();
+    let share = |column| {
+        if program.is_capped() { variable().min(0).max(program.cap(column)) } else { variable().min(0) }
+    };
+    let columns: Vec<Variable> = (0..program.width()).map(|column| variables.add(share(column))).collect();
+    let minima: Vec<Variable> = program.groups.iter().map(|_| variables.add(variable())).collect();
+    // The shares sum to 1, so taking a row's last entry off all its entries only moves it by a constant.
+    // That leaves the reported gains as its only terms.
+    let sparse = |row: &[f64]| {
+        let origin = row[row.len() - 1];
+        let terms = row.iter().zip(&columns).filter(|(entry, _)| **entry != origin);
+        terms.map(|(entry, &column)| (entry - origin) * column).sum::<Expression>() + origin
+    };
+    let objective = (sparse(&program.linear) + minima.iter().sum::<Expression>()) * WIDEST_SPAN;
+    let mut model = variables.maximise(objective).using(microlp).with_time_limit(TIME_LIMIT_S);
+    model.add_constraint(columns.iter().sum::<Expression>().eq(1));
+    for (group, &minimum) in program.groups.iter().zip(&minima) {
+        for row in group.clone() {
+            model.add_constraint(sparse(program.row(row)).geq(minimum));
+        }
+    }
+    let solution =
+        model.solve().ok().filter(|solution| matches!(solution.status(), SolutionStatus::Optimal))?;
+    shares.clear();
+    shares.extend(
+        columns.iter().map(|&column| solution.value(column)).enumerate().filter(|(_, share)| *share > 1e-14),
+    );
+    Some(())
+}

@@ -1,0 +1,191 @@
+//! Whether a device is there, and what its silence means.
+
+use std::fmt;
+
+use wptd_dsp::{Level, PilotCounts};
+
+use super::{Heard, Report};
+
+/// A miscount is told again only after this many blocks without one.
+const MISCOUNT_REST_BLOCKS: u64 = 600;
+/// A device that went silent within this charge of a boundary may have crossed it.
+const CROSSING_CHARGE: f64 = 0.05;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Presence {
+    /// Not heard yet, in the first `policy.hold_blocks`.
+    Waiting,
+    /// Sent a valid report in this block.
+    Reporting,
+    /// Missed a report, and rides on its last level.
+    Held,
+    /// Silent, as a device at a level with a pilot count of zero should be.
+    Quiet,
+    /// Went silent when low, so it has probably run empty and still needs power.
+    Hibernating,
+    /// Gives no valid report, and nothing explains why.
+    Silent,
+    /// The policy asks for no reports.
+    Unasked,
+}
+
+impl Presence {
+    pub fn name(self) -> &'static str {
+        match self {
+            Presence::Waiting => "waiting",
+            Presence::Reporting => "reporting",
+            Presence::Held => "held",
+            Presence::Quiet => "quiet",
+            Presence::Hibernating => "hibernating",
+            Presence::Silent => "silent",
+            Presence::Unasked => "unasked",
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum EventKind {
+    NeverHeard,
+    FellSilent,
+    Hibernating,
+    Unreadable,
+    Returned,
+    Miscount { count: usize },
+}
+
+impl fmt::Display for EventKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            EventKind::NeverHeard => f.write_str("has not answered"),
+            EventKind::FellSilent => f.write_str("fell silent"),
+            EventKind::Hibernating => f.write_str("fell silent while low, and may be hibernating"),
+            EventKind::Unreadable => f.write_str("cannot be read: its slot is garbled or lost"),
+            EventKind::Returned => f.write_str("returned"),
+            EventKind::Miscount { count } => {
+                write!(
+                    f,
+                    "sent a pilot count of {count}, which does not match its level; check air.pilot_counts"
+                )
+            }
+        }
+    }
+}
+
+/// The settings that give silence its meaning.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Rules {
+    pub counts: PilotCounts,
+    pub hold_blocks: u64,
+    pub asks_for_reports: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Tracker {
+    pub presence: Presence,
+    /// The level reported, held or concluded.
+    pub level: Option<Level>,
+    /// Blocks since the last valid report.
+    pub missed: u64,
+    reported_level: Option<Level>,
+    /// The last fine reading, until a report's level contradicts it.
+    reading: Option<u8>,
+    last_miscount_block: Option<u64>,
+}
+
+impl Tracker {
+    pub fn new() -> Tracker {
+        Tracker {
+            presence: Presence::Waiting,
+            level: None,
+            missed: 0,
+            reported_level: None,
+            reading: None,
+            last_miscount_block: None,
+        }
+    }
+
+    /// The charge by the last fine reading, while that can be believed.
+    pub fn charge(&self) -> Option<f64> {
+        let fresh = matches!(self.presence, Presence::Reporting | Presence::Held);
+        self.reading.filter(|_| fresh).map(Level::charge_of_reading)
+    }
+
+    /// Whether the device is known to need no power: it is high, or it left with charge to spare.
+    pub fn needs_nothing(&self) -> bool {
+        self.level == Some(Level::High)
+            || (self.presence == Presence::Silent && self.reported_level.is_some())
+    }
+
+    pub fn hear(&mut self, report: &Report) -> Option<EventKind> {
+        let was_away = matches!(self.presence, Presence::Silent | Presence::Hibernating);
+        self.reading = report.reading.or(self.reading.filter(|&old| Level::of_reading(old) == report.level));
+        self.presence = Presence::Reporting;
+        self.level = Some(report.level);
+        self.reported_level = self.level;
+        self.missed = 0;
+        was_away.then_some(EventKind::Returned)
+    }
+
+    /// Takes in a block without a valid report.
+    pub fn miss(&mut self, heard: &Heard, block: u64, rules: &Rules) -> Option<EventKind> {
+        let before = self.presence;
+        let silence = *heard == Heard::Silence;
+        self.missed = if rules.asks_for_reports { self.missed + 1 } else { 0 };
+        (self.presence, self.level) = self.conclude(heard, rules);
+        if let Heard::Miscount { count } = *heard {
+            let last = self.last_miscount_block.replace(block);
+            return last
+                .is_none_or(|last| block - last > MISCOUNT_REST_BLOCKS)
+                .then_some(EventKind::Miscount { count });
+        }
+        match self.presence {
+            _ if self.presence == before => None,
+            Presence::Silent | Presence::Hibernating if !silence => Some(EventKind::Unreadable),
+            Presence::Silent if self.reported_level.is_none() => Some(EventKind::NeverHeard),
+            Presence::Silent => Some(EventKind::FellSilent),
+            Presence::Hibernating => Some(EventKind::Hibernating),
+            _ => None,
+        }
+    }
+
+    fn conclude(&self, heard: &Heard, rules: &Rules) -> (Presence, Option<Level>) {
+        if !rules.asks_for_reports {
+            return (Presence::Unasked, None);
+        }
+        // Interference says nothing against a device that was rightly quiet.
+        let stays_quiet = self.presence == Presence::Quiet && !matches!(heard, Heard::Miscount { .. });
+        if let Some(level) =
+            self.silent_level(rules.counts).filter(|_| *heard == Heard::Silence || stays_quiet)
+        {
+            return (Presence::Quiet, Some(level));
+        }
+        let away = matches!(self.presence, Presence::Silent | Presence::Hibernating);
+        let held = self.missed <= rules.hold_blocks && !away;
+        match self.reported_level {
+            None if held => (Presence::Waiting, None),
+            level if held => (Presence::Held, level),
+            Some(Level::Low) if self.may_be_near(0.0) => (Presence::Hibernating, Some(Level::Low)),
+            _ => (Presence::Silent, None),
+        }
+    }
+
+    /// The lowest level that sends no pilots and that the device can have reached since its last report.
+    fn silent_level(&self, counts: PilotCounts) -> Option<Level> {
+        let reachable = |level: Level| match (self.reported_level, level) {
+            (None, _) => true,
+            (Some(Level::Low), Level::Moderate) | (Some(Level::Moderate), Level::Low) => {
+                self.may_be_near(0.4)
+            }
+            (Some(Level::High), Level::Moderate) | (Some(Level::Moderate), Level::High) => {
+                self.may_be_near(0.9)
+            }
+            _ => false,
+        };
+        Level::ALL.into_iter().find(|&level| counts.of(level) == 0 && reachable(level))
+    }
+
+    fn may_be_near(&self, charge: f64) -> bool {
+        self.reading
+            .is_none_or(|reading| (Level::charge_of_reading(reading) - charge).abs() <= CROSSING_CHARGE)
+    }
+}
