@@ -1,8 +1,8 @@
 //! Text and JSON as people save them: with a byte-order mark, in UTF-16, with comments.
 
-use std::collections::HashSet;
+use std::collections::{HashSet, VecDeque};
 use std::fs::File;
-use std::io::Read;
+use std::io::{self, Read};
 use std::path::Path;
 
 use jsonc_parser::{CollectOptions, ParseOptions, ast};
@@ -66,6 +66,57 @@ pub fn read(path: &Path, limit_bytes: u64) -> Result<String> {
     decode(&bytes).map_err(|error| error.at(path.display()))
 }
 
+/// Turns a text of any length into UTF-8 as it is read, without its byte-order mark. Damaged UTF-16
+/// becomes U+FFFD; other bytes pass unchecked.
+pub struct Utf8Reader<R> {
+    input: R,
+    encoding: Encoding,
+    /// Bytes not yet decoded: at most a cut unit or half a surrogate pair, once reading has begun.
+    raw: Vec<u8>,
+    decoded: VecDeque<u8>,
+}
+
+impl<R: Read> Utf8Reader<R> {
+    pub fn new(mut input: R) -> io::Result<Self> {
+        let mut raw = Vec::new();
+        input.by_ref().take(3).read_to_end(&mut raw)?;
+        let (encoding, mark) = Encoding::sniff(&raw);
+        raw.drain(..mark);
+        let decoded = if encoding == Encoding::Utf8 { std::mem::take(&mut raw) } else { Vec::new() };
+        Ok(Utf8Reader { input, encoding, raw, decoded: decoded.into() })
+    }
+
+    fn decode_more(&mut self, big_endian: bool) -> io::Result<()> {
+        const STEP_BYTES: usize = 8192;
+        let ended = self.input.by_ref().take(STEP_BYTES as u64).read_to_end(&mut self.raw)? < STEP_BYTES;
+        let unit = if big_endian { u16::from_be_bytes } else { u16::from_le_bytes };
+        let mut pairs = self.raw.as_chunks::<2>().0;
+        if let [whole @ .., last] = pairs
+            && !ended
+            && (0xd800..0xdc00).contains(&unit(*last))
+        {
+            pairs = whole;
+        }
+        let characters = char::decode_utf16(pairs.iter().copied().map(unit));
+        let text: String = characters.map(|c| c.unwrap_or(char::REPLACEMENT_CHARACTER)).collect();
+        self.raw.drain(..2 * pairs.len());
+        self.decoded = text.into_bytes().into();
+        Ok(())
+    }
+}
+
+impl<R: Read> Read for Utf8Reader<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.decoded.is_empty() {
+            match self.encoding {
+                Encoding::Utf8 => return self.input.read(buffer),
+                Encoding::Utf16 { big_endian } => self.decode_more(big_endian)?,
+            }
+        }
+        self.decoded.read(buffer)
+    }
+}
+
 /// Parses JSON with comments and trailing commas. A text with no value in it gives `None`.
 pub fn parse_json(text: &str) -> Result<Option<Value>> {
     let options = ParseOptions {
@@ -122,4 +173,12 @@ pub fn printable(text: &str) -> String {
         }
     }
     shown
+}
+
+/// The start of a user's text, [`printable`] and short enough to quote in a message.
+pub fn excerpt(text: &str) -> String {
+    match text.char_indices().nth(80) {
+        Some((cut, _)) => printable(&text[..cut]) + "...",
+        None => printable(text),
+    }
 }

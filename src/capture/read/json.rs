@@ -1,0 +1,228 @@
+//! Walks through JSON of any length in constant memory.
+//!
+//! Only the values that the caller asks for are parsed. The others are merely passed over, so a `NaN`
+//! or a legacy code page in someone else's field does no harm. Comments and trailing commas are allowed.
+
+use std::io::{self, Read};
+
+use serde_json::Value;
+
+use crate::text::{self, Utf8Reader};
+
+/// As large as a config file may be.
+const MAX_VALUE_BYTES: usize = 4 << 20;
+const BUFFER_BYTES: usize = 64 << 10;
+
+/// The error says what is wrong at [`Walker::line`].
+pub(super) type Walk<T> = Result<T, String>;
+
+pub(super) struct Walker<R> {
+    input: Utf8Reader<R>,
+    buffer: Vec<u8>,
+    next: usize,
+    line: u64,
+    /// Whether consumed bytes go to `kept`.
+    keeping: bool,
+    kept: Vec<u8>,
+}
+
+impl<R: Read> Walker<R> {
+    pub fn new(input: R) -> io::Result<Self> {
+        let input = Utf8Reader::new(input)?;
+        Ok(Walker { input, buffer: Vec::new(), next: 0, line: 1, keeping: false, kept: Vec::new() })
+    }
+
+    pub fn line(&self) -> u64 {
+        self.line
+    }
+
+    /// Calls `member` with each key of an object. It must consume the key's value.
+    pub fn object(&mut self, mut member: impl FnMut(&mut Self, &[u8]) -> Walk<()>) -> Walk<()> {
+        let mut key = Vec::new();
+        self.sequence(b'{', b'}', |walker| {
+            if walker.token()? != b'"' {
+                return Err("a key in quotes is missing".into());
+            }
+            walker.keep_value()?;
+            key.clear();
+            if walker.kept.contains(&b'\\') {
+                key.extend(walker.parse_kept().as_str().unwrap_or_default().bytes());
+            } else {
+                key.extend_from_slice(&walker.kept[1..walker.kept.len() - 1]);
+            }
+            walker.expect(b':')?;
+            member(walker, &key)
+        })
+    }
+
+    /// Calls `item` at each item of a list, for which `null` may stand. It must consume the item.
+    pub fn list(&mut self, item: impl FnMut(&mut Self) -> Walk<()>) -> Walk<()> {
+        if self.token()? == b'n' { self.skip() } else { self.sequence(b'[', b']', item) }
+    }
+
+    /// The next value. One that is not JSON, like `NaN`, comes back as a string of its text.
+    pub fn value(&mut self) -> Walk<Value> {
+        self.keep_value()?;
+        Ok(self.parse_kept())
+    }
+
+    /// Passes over the next value.
+    pub fn skip(&mut self) -> Walk<()> {
+        let mut depth = 0u64;
+        loop {
+            match self.token()? {
+                b'"' => self.string()?,
+                b'{' | b'[' => {
+                    depth += 1;
+                    self.advance(1)?;
+                }
+                b'}' | b']' | b',' | b':' if depth == 0 => return Err("a value is missing".into()),
+                mark @ (b'}' | b']' | b',' | b':') => {
+                    depth -= u64::from(matches!(mark, b'}' | b']'));
+                    self.advance(1)?;
+                }
+                _ => {
+                    let in_word = |byte: u8| byte.is_ascii_alphanumeric() || b"+-.".contains(&byte);
+                    if !in_word(self.byte()?) {
+                        return Err("this is not JSON".into());
+                    }
+                    self.advance_while(in_word)?;
+                }
+            }
+            if depth == 0 {
+                return Ok(());
+            }
+        }
+    }
+
+    fn sequence(&mut self, open: u8, close: u8, mut item: impl FnMut(&mut Self) -> Walk<()>) -> Walk<()> {
+        self.expect(open)?;
+        while self.token()? != close {
+            item(self)?;
+            if self.token()? != close {
+                self.expect(b',')?;
+            }
+        }
+        self.advance(1)
+    }
+
+    fn keep_value(&mut self) -> Walk<()> {
+        self.token()?;
+        self.kept.clear();
+        self.keeping = true;
+        let skipped = self.skip();
+        self.keeping = false;
+        skipped
+    }
+
+    fn parse_kept(&self) -> Value {
+        serde_json::from_slice(&self.kept).unwrap_or_else(|_| {
+            let written = String::from_utf8_lossy(&self.kept);
+            text::parse_json(&written).ok().flatten().unwrap_or_else(|| written.into())
+        })
+    }
+
+    fn string(&mut self) -> Walk<()> {
+        self.advance(1)?;
+        loop {
+            let stop = self.advance_while(|byte| byte != b'"' && byte != b'\\')?;
+            self.advance(1)?;
+            if stop == b'"' {
+                return Ok(());
+            }
+            self.byte()?;
+            self.advance(1)?;
+        }
+    }
+
+    fn expect(&mut self, mark: u8) -> Walk<()> {
+        if self.token()? != mark {
+            return Err(format!("a '{}' is missing", char::from(mark)));
+        }
+        self.advance(1)
+    }
+
+    /// The first byte after any space and comments, not consumed.
+    fn token(&mut self) -> Walk<u8> {
+        loop {
+            match self.byte()? {
+                b'/' => self.comment()?,
+                b'\n' => {
+                    self.line += 1;
+                    self.advance(1)?;
+                }
+                b' ' | b'\t' | b'\r' => {
+                    self.advance_while(|byte| matches!(byte, b' ' | b'\t' | b'\r'))?;
+                }
+                byte => return Ok(byte),
+            }
+        }
+    }
+
+    fn comment(&mut self) -> Walk<()> {
+        self.advance(1)?;
+        match self.byte()? {
+            b'/' => self.advance_while(|byte| byte != b'\n' && byte != b'\r').map(drop),
+            b'*' => {
+                self.advance(1)?;
+                let mut after_star = false;
+                loop {
+                    let byte = self.byte()?;
+                    self.advance(1)?;
+                    self.line += u64::from(byte == b'\n');
+                    if after_star && byte == b'/' {
+                        return Ok(());
+                    }
+                    after_star = byte == b'*';
+                }
+            }
+            _ => Err("a '/' starts no comment".into()),
+        }
+    }
+
+    /// Returns the first byte that fails `test`, not consumed.
+    fn advance_while(&mut self, test: impl Fn(u8) -> bool) -> Walk<u8> {
+        loop {
+            self.byte()?;
+            let rest = &self.buffer[self.next..];
+            let stop = rest.iter().position(|&byte| !test(byte));
+            self.advance(stop.unwrap_or(rest.len()))?;
+            if stop.is_some() {
+                return Ok(self.buffer[self.next]);
+            }
+        }
+    }
+
+    /// Consumes `count` bytes that are in the buffer.
+    #[inline]
+    fn advance(&mut self, count: usize) -> Walk<()> {
+        if self.keeping {
+            if self.kept.len() + count > MAX_VALUE_BYTES {
+                return Err(format!("a value is over the limit of {MAX_VALUE_BYTES} bytes"));
+            }
+            self.kept.extend_from_slice(&self.buffer[self.next..self.next + count]);
+        }
+        self.next += count;
+        Ok(())
+    }
+
+    /// The next byte, not consumed. The walk is over before the text is, so its end is an error.
+    #[inline]
+    fn byte(&mut self) -> Walk<u8> {
+        match self.buffer.get(self.next) {
+            Some(&byte) => Ok(byte),
+            None => self.refill(),
+        }
+    }
+
+    #[cold]
+    fn refill(&mut self) -> Walk<u8> {
+        self.buffer.clear();
+        self.next = 0;
+        let outcome = self.input.by_ref().take(BUFFER_BYTES as u64).read_to_end(&mut self.buffer);
+        self.buffer.first().copied().ok_or_else(|| match outcome {
+            Ok(_) => "the text ends too soon".into(),
+            Err(error) => text::excerpt(&error.to_string()),
+        })
+    }
+}

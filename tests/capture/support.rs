@@ -1,0 +1,103 @@
+//! What the capture tests share.
+
+use std::path::{Path, PathBuf};
+
+use serde_json::json;
+use tempfile::TempDir;
+use wptd::capture::read::{Capture, Stated};
+use wptd::capture::write::Options;
+use wptd::capture::{BlockMark, SampleFormat};
+use wptd::error::{Error, Result};
+use wptd_dsp::Sample;
+
+/// All that a capture gives.
+#[derive(Debug, PartialEq)]
+pub struct Contents {
+    pub info: wptd::capture::read::Info,
+    pub samples: Vec<Sample>,
+    /// The stream index, the length and the centre of each unbroken run.
+    pub runs: Vec<(u64, usize, Option<f64>)>,
+    pub blocks: Vec<BlockMark>,
+    pub warnings: Vec<String>,
+}
+
+impl Contents {
+    /// Asserts that there is one warning for each of `words`, and that it holds them.
+    #[track_caller]
+    pub fn warns(&self, words: &[&str]) -> &Self {
+        let fits = self.warnings.iter().zip(words).all(|(warning, words)| warning.contains(words));
+        assert!(fits && self.warnings.len() == words.len(), "{:?} is not {words:?}", self.warnings);
+        self
+    }
+}
+
+pub fn try_read(path: &Path, stated: &Stated, buffer_len: usize) -> Result<Contents> {
+    let mut capture = Capture::open(path, stated)?;
+    let (mut samples, mut runs) = (Vec::new(), Vec::<(u64, usize, Option<f64>)>::new());
+    let mut buffer = vec![Sample::ZERO; buffer_len];
+    while let Some(chunk) = capture.read(&mut buffer)? {
+        samples.extend_from_slice(&buffer[..chunk.len]);
+        match runs.last_mut() {
+            Some((start, len, center_hz))
+                if *start + *len as u64 == chunk.stream_index && *center_hz == chunk.center_hz =>
+            {
+                *len += chunk.len;
+            }
+            _ => runs.push((chunk.stream_index, chunk.len, chunk.center_hz)),
+        }
+    }
+    let (info, blocks) = (capture.info().clone(), capture.blocks().to_vec());
+    Ok(Contents { info, samples, runs, blocks, warnings: capture.warnings() })
+}
+
+#[track_caller]
+pub fn read(path: impl AsRef<Path>) -> Contents {
+    let contents = try_read(path.as_ref(), &Stated::default(), 777).unwrap();
+    assert_eq!(contents.info.total_samples, Some(contents.samples.len() as u64));
+    contents
+}
+
+#[track_caller]
+pub fn assert_refused<T>(outcome: Result<T>, words: &str) {
+    match outcome.err() {
+        Some(Error::Input(message)) => assert!(message.contains(words), "{message:?} lacks {words:?}"),
+        other => panic!("expected a refusal with {words:?}, not {other:?}"),
+    }
+}
+
+pub struct Folder(TempDir);
+
+impl Folder {
+    pub fn new() -> Folder {
+        Folder(TempDir::new().unwrap())
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, bytes: impl AsRef<[u8]>) -> PathBuf {
+        std::fs::write(self.path(name), bytes).unwrap();
+        self.path(name)
+    }
+}
+
+/// Samples that tell their own place in the stream, and that 16 bits hold exactly.
+pub fn ramp(stream_index: u64, len: usize) -> Vec<Sample> {
+    let part = |index: u64, period: u64| ((index % period) as f32 - 16_000.0) / 32_768.0;
+    (stream_index..)
+        .take(len)
+        .map(|index| Sample::new(part(index, 32_003), part(index * 7, 31_991)))
+        .collect()
+}
+
+pub fn options(format: SampleFormat) -> Options {
+    Options {
+        format,
+        rate_hz: 1e6,
+        center_hz: 915e6,
+        overwrite: false,
+        config: json!({ "air": { "subchannels": 50 }, "devices": [{ "name": "caf\u{e9} \"}]\n" }] }),
+        description: "a test".into(),
+    }
+}
