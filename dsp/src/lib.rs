@@ -5,9 +5,12 @@
 
 mod frame;
 mod level;
+mod resample;
+mod resample_kernel;
 
 pub use frame::{Frame, FrameError, FrameSpec, Uplink};
 pub use level::{Level, PilotCounts};
+pub use resample::{Resampler, ResamplerError, ResamplerSpec};
 
 /// One complex baseband sample. Magnitude 1 is the converter's full scale.
 pub type Sample = num_complex::Complex32;
