@@ -134,6 +134,10 @@ fn nothing_is_overwritten_unless_told() {
         let mut recording =
             Recording::create(&prefix, &Options { overwrite: true, ..options.clone() }).unwrap();
         add_block(&mut recording, 0).unwrap();
+        assert_refused(
+            Recording::create(&prefix, &Options { overwrite: true, ..options.clone() }),
+            "already",
+        );
         recording.finish().unwrap();
         assert_eq!(read(&prefix).warns(&[]).samples.len(), WINDOW);
         assert_eq!(metadata(&prefix)["global"]["core:datatype"], "cf32_le");

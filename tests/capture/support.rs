@@ -1,5 +1,7 @@
 //! What the capture tests share.
 
+use std::io::Write;
+use std::os::fd::AsRawFd;
 use std::path::{Path, PathBuf};
 
 use serde_json::json;
@@ -100,4 +102,39 @@ pub fn options(format: SampleFormat) -> Options {
         config: json!({ "air": { "subchannels": 50 }, "devices": [{ "name": "caf\u{e9} \"}]\n" }] }),
         description: "a test".into(),
     }
+}
+
+/// Says what was not tested, past the test runner's capture of output.
+pub fn skipped(what: &str) {
+    let _ = writeln!(std::io::stderr(), "skipped: {what}");
+}
+
+/// A public recording from the folder beside the project, if it is there.
+pub fn shared(name: &str) -> Option<PathBuf> {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/captures").join(name);
+    if !path.exists() {
+        skipped(&format!("{name}, which is not in ../shared/captures"));
+    }
+    path.exists().then_some(path)
+}
+
+/// Reads `bytes` through a pipe, which has no length and cannot seek.
+pub fn read_piped(bytes: &[u8], stated: &Stated) -> Result<Contents> {
+    let (reader, mut writer) = std::io::pipe().unwrap();
+    std::thread::scope(|scope| {
+        // Pieces that end in mid-sample. The reader may stop early.
+        scope.spawn(move || bytes.chunks(333).try_for_each(|piece| writer.write_all(piece)));
+        let contents = try_read(Path::new(&format!("/dev/fd/{}", reader.as_raw_fd())), stated, 777);
+        std::io::copy(&mut &reader, &mut std::io::sink()).unwrap();
+        contents
+    })
+}
+
+pub fn cs16(samples: &[Sample]) -> Vec<u8> {
+    let parts = samples.iter().flat_map(|sample| [sample.re, sample.im]);
+    parts.flat_map(|part| ((part * 32_768.0) as i16).to_le_bytes()).collect()
+}
+
+pub fn cf32(samples: &[Sample]) -> Vec<u8> {
+    samples.iter().flat_map(|sample| [sample.re, sample.im]).flat_map(f32::to_le_bytes).collect()
 }

@@ -10,7 +10,7 @@ mod timeline;
 mod utc;
 
 use std::collections::VecDeque;
-use std::fs::{self, File};
+use std::fs::{self, File, TryLockError};
 use std::io;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
@@ -103,6 +103,11 @@ impl Recording {
                 let _ = fs::remove_file(&meta_path);
             }
         })?;
+        // A file system without locks is no reason to refuse.
+        if let Err(TryLockError::WouldBlock) = data.try_lock() {
+            let path = shown(&data_path);
+            return Err(Error::Input(format!("{path} is being recorded already; choose another prefix")));
+        }
         let failed = |error| write_failure(prefix, &error);
         Ok(Recording {
             prefix: prefix.into(),

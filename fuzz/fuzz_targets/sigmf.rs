@@ -1,0 +1,7 @@
+//! SigMF metadata and archives.
+
+#![no_main]
+
+use wptd_fuzz::{FOLDER, invariants};
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| invariants::sigmf(FOLDER.path(), bytes));
