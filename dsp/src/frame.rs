@@ -13,6 +13,8 @@ pub(crate) const PILOT_CHIPS: usize = 3;
 pub(crate) const WORD_CHIPS: usize = 5;
 /// Shorter windows would leave less timing tolerance than radios have latency error.
 const SHORTEST_WINDOW_S: f64 = 10e-6;
+/// Over the delay of a USRP's filters at 1 MS/s.
+const LISTEN_MARGIN_S: f64 = 200e-6;
 
 /// How devices answer the pilot.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -109,7 +111,7 @@ impl Frame {
             return Err(FrameError::ListenTooLong);
         }
         let block = (spec.block_s * spec.sample_rate_hz).round();
-        let least = listen + 4.0 * chip;
+        let least = listen + 4.0 * chip.max(LISTEN_MARGIN_S * spec.sample_rate_hz);
         if block < least {
             return Err(FrameError::BlockTooShort { least_s: least / spec.sample_rate_hz });
         }
@@ -228,6 +230,16 @@ impl Frame {
 
     pub fn power(&self) -> Range<usize> {
         self.uplink().end + self.window..self.block
+    }
+
+    /// How long before the pilot is due a node starts to listen, and how long after the uplink it stops.
+    /// The pilot may be this much early or late.
+    pub fn listen_margin(&self) -> usize {
+        self.samples(LISTEN_MARGIN_S).max(self.chip())
+    }
+
+    pub fn listen_length(&self) -> usize {
+        self.uplink().end + 2 * self.listen_margin()
     }
 
     /// The share of the block that carries the power waveform.

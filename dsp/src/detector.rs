@@ -1,0 +1,170 @@
+//! The node's receiver: from a block's pilot and uplink to what each device said.
+
+use std::ops::Range;
+
+use crate::grid::Analyser;
+use crate::math::{mean, mean_power};
+use crate::rounds::RoundFinder;
+use crate::slot::{Slot, SlotReader, Verdict};
+use crate::spurs::SpurCanceller;
+use crate::{Acquirer, Frame, Lock, Sample};
+
+/// A carrier offset under this share of a cycle per chip is the estimate's own noise.
+const NEGLIGIBLE_OFFSET: f64 = 0.005;
+/// A component this close to full scale has probably been clipped.
+const CLIPPED: f32 = 0.99;
+
+/// What the receiver made of one block.
+#[derive(Clone, Debug)]
+pub struct Detection {
+    /// One for each device.
+    pub slots: Vec<Slot>,
+    /// The node's own pilot, if it leaked into the receiver.
+    pub lock: Option<Lock>,
+    /// That pilot's received power, where full scale is 1.
+    pub pilot_power: Option<f64>,
+    /// Whether the uplink reached full scale.
+    pub clipped: bool,
+    /// Each subchannel's highest power in any slot, where full scale is 1.
+    pub spectrum: Vec<f32>,
+}
+
+pub struct Detector {
+    frame: Frame,
+    acquirer: Acquirer,
+    analyser: Analyser,
+    reader: SlotReader,
+    rounds: Option<RoundFinder>,
+    spurs: SpurCanceller,
+    /// Where the pilot was last heard. It stands in while interference or isolation hides the pilot.
+    last_lock: Lock,
+    /// The uplink, free of DC and spurs.
+    uplink: Vec<Sample>,
+    detection: Detection,
+}
+
+impl Detector {
+    pub fn new(frame: &Frame) -> Detector {
+        let tones = || Vec::with_capacity(frame.subchannels());
+        let slots =
+            (0..frame.devices()).map(|_| Slot { verdict: Verdict::Unheard, start: 0, tones: tones() });
+        let longest = frame.listen_length();
+        Detector {
+            frame: frame.clone(),
+            acquirer: Acquirer::new(frame),
+            analyser: Analyser::new(frame),
+            reader: SlotReader::new(frame),
+            rounds: frame.is_repeated().then(|| RoundFinder::new(frame)),
+            spurs: SpurCanceller::new(frame, longest),
+            last_lock: Lock { start: frame.listen_margin() as isize, offset_hz: 0.0 },
+            uplink: Vec::with_capacity(longest),
+            detection: Detection {
+                slots: slots.collect(),
+                lock: None,
+                pilot_power: None,
+                clipped: false,
+                spectrum: vec![0.0; frame.subchannels()],
+            },
+        }
+    }
+
+    /// The steady foreign tones that are being subtracted, by their distance from the carrier.
+    pub fn spurs_hz(&self) -> impl Iterator<Item = f64> {
+        self.spurs.frequencies().map(|frequency| frequency * self.frame.sample_rate_hz())
+    }
+
+    /// Reads one block. `samples` start `frame.listen_margin()` before the pilot is due; with a repeated
+    /// uplink they may instead be any stretch of it.
+    pub fn detect(&mut self, samples: &[Sample]) -> &Detection {
+        self.synchronise(samples);
+        let region = self.uplink_region(samples.len());
+        let heard = &samples[region.clone()];
+        self.detection.clipped =
+            heard.iter().fold(false, |any, s| any | (s.re.abs().max(s.im.abs()) > CLIPPED));
+        let dc = self.dc(heard);
+        self.uplink.clear();
+        self.uplink.extend(heard.iter().map(|sample| sample - dc));
+
+        self.spurs.cancel(&mut self.uplink);
+        self.read_slots(region.start);
+        let garbled = self.detection.slots.iter().any(|slot| slot.verdict == Verdict::Garbled);
+        if garbled && self.spurs.learn(&mut self.uplink) {
+            self.read_slots(region.start);
+        }
+        &self.detection
+    }
+
+    fn synchronise(&mut self, samples: &[Sample]) {
+        let head = 2 * self.frame.listen_margin() + self.frame.pilot().end + self.frame.window();
+        let lock = self.acquirer.find_near(&samples[..head.min(samples.len())], self.last_lock.offset_hz);
+        if let Some(lock) = lock {
+            let negligible = lock.offset_hz.abs() * self.frame.seconds(self.frame.chip()) < NEGLIGIBLE_OFFSET;
+            self.last_lock = Lock { offset_hz: if negligible { 0.0 } else { lock.offset_hz }, ..lock };
+        }
+        self.analyser.tune(self.last_lock.offset_hz / self.frame.sample_rate_hz());
+        self.detection.lock = lock;
+        self.detection.pilot_power = lock.and_then(|lock| {
+            let steady = lock.start + self.frame.window() as isize;
+            samples.get(usize::try_from(steady).ok()?..)?.get(..self.frame.chip()).map(mean_power)
+        });
+    }
+
+    /// From half a chip before the first slot to the last slot's end: clear of the node's own signals.
+    fn uplink_region(&self, available: usize) -> Range<usize> {
+        let is_stretch = self.rounds.is_some() && available < self.frame.listen_length();
+        if is_stretch && self.detection.lock.is_none() {
+            return 0..available;
+        }
+        let at = |position: usize| position.saturating_add_signed(self.last_lock.start).min(available);
+        let uplink = self.frame.uplink();
+        at(uplink.start - self.frame.window())..at(uplink.end + self.frame.window() / 2)
+    }
+
+    fn dc(&self, heard: &[Sample]) -> Sample {
+        // Chips on half multiples of the spacing sum to zero. With an odd count, or off the grid, a reply
+        // may lie at DC itself, and only the gap before the first slot is free of it.
+        let on_grid = self.frame.subchannels().is_multiple_of(2) && self.last_lock.offset_hz == 0.0;
+        let gap = (self.frame.window() / 2).min(heard.len());
+        mean(if on_grid || self.rounds.is_some() { heard } else { &heard[..gap] })
+    }
+
+    /// `origin` is where the uplink buffer starts in the caller's samples.
+    fn read_slots(&mut self, origin: usize) {
+        let frame = &self.frame;
+        let in_place = frame.window() + frame.window_offset();
+        let first_window = match &mut self.rounds {
+            Some(rounds) => rounds.find(&mut self.analyser, &self.uplink).unwrap_or(in_place),
+            None => in_place,
+        };
+        let span = frame.slot() - frame.window();
+        self.detection.spectrum.fill(0.0);
+        for (device, slot) in self.detection.slots.iter_mut().enumerate() {
+            slot.verdict = Verdict::Unheard;
+            slot.tones.clear();
+            let first = first_window + device * frame.slot();
+            let (first, rounds) =
+                if frame.is_repeated() { (first % frame.round(), usize::MAX) } else { (first, 1) };
+            let starts = (first..).step_by(frame.round()).take(rounds);
+            for start in starts.take_while(|start| start + span <= self.uplink.len()) {
+                for chip in 0..frame.slot_chips() {
+                    let amplitudes = self.analyser.measure(&self.uplink, start + chip * frame.chip());
+                    self.reader.set_chip(chip, amplitudes);
+                }
+                let verdict = self.reader.read(device, &mut slot.tones);
+                self.detection
+                    .spectrum
+                    .iter_mut()
+                    .zip(self.reader.powers())
+                    .for_each(|(top, p)| *top = top.max(p));
+                // Rounds before the first reply and after the last are silent, and say nothing new.
+                if verdict != Verdict::Silence || slot.verdict == Verdict::Unheard {
+                    slot.verdict = verdict;
+                    slot.start = (origin + start).saturating_sub(frame.window_offset());
+                }
+                if let Verdict::Report { .. } = verdict {
+                    break;
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,108 @@
+//! The device's side: hear the pilot, estimate the channel, and answer on the strongest subchannels.
+
+use crate::frame::WORD_CHIPS;
+use crate::grid::ToneRenderer;
+use crate::math::mean;
+use crate::words::sender_phasors;
+use crate::{Acquirer, Frame, Lock, Message, Sample, fade_in, phasor, rotate};
+
+pub struct Responder {
+    frame: Frame,
+    acquirer: Acquirer,
+    renderer: ToneRenderer,
+    /// The carrier offset of the last pilot.
+    offset_hz: f64,
+    powers: Vec<f32>,
+    ranking: Vec<usize>,
+    clean: Vec<Sample>,
+    tones: Vec<Sample>,
+    period: Vec<Sample>,
+    fade: Vec<f32>,
+    reply: Vec<Sample>,
+}
+
+impl Responder {
+    pub fn new(frame: &Frame) -> Responder {
+        Responder {
+            frame: frame.clone(),
+            acquirer: Acquirer::new(frame),
+            renderer: ToneRenderer::new(frame),
+            offset_hz: 0.0,
+            powers: vec![0.0; frame.subchannels()],
+            ranking: Vec::with_capacity(frame.subchannels()),
+            clean: Vec::with_capacity(frame.pilot().end),
+            tones: vec![Sample::ZERO; frame.subchannels()],
+            period: vec![Sample::ZERO; frame.period()],
+            fade: (0..frame.ramp()).map(|index| fade_in(index, frame.ramp())).collect(),
+            reply: vec![Sample::ZERO; frame.slot() + frame.ramp()],
+        }
+    }
+
+    /// How much successive stretches of a stream must overlap for no pilot to fall between them.
+    pub fn overlap(&self) -> usize {
+        self.acquirer.overlap()
+    }
+
+    /// Finds the first pilot in `samples` and measures it. They must run on for a chip after the pilot,
+    /// as the silence there shows the receiver's DC offset.
+    pub fn hear(&mut self, samples: &[Sample]) -> Option<Lock> {
+        let lock = self.acquirer.find_near(samples, self.offset_hz)?;
+        let (start, window) = (usize::try_from(lock.start).ok()?, self.frame.window());
+        let end = start + self.frame.pilot().end;
+        let dc = mean(samples.get(end + window..end + window + window / 2)?);
+        self.clean.clear();
+        self.clean.extend(samples[start..end].iter().map(|sample| sample - dc));
+        let amplitudes = self.acquirer.measure(&self.clean, Lock { start: 0, ..lock })?;
+        self.powers.iter_mut().zip(amplitudes).for_each(|(power, amplitude)| *power = amplitude.norm_sqr());
+        self.offset_hz = lock.offset_hz;
+        Some(lock)
+    }
+
+    /// Each subchannel's received power in the last pilot, where full scale is 1.
+    pub fn powers(&self) -> &[f32] {
+        &self.powers
+    }
+
+    /// One slot's reply to the last pilot, on its carrier: the `count` strongest subchannels, ascending,
+    /// and the samples. Each pilot has the given `amplitude`; the last fade runs past the slot's end.
+    pub fn reply(
+        &mut self,
+        device: usize,
+        message: Message,
+        count: usize,
+        amplitude: f32,
+    ) -> (&[usize], &[Sample]) {
+        self.choose(count);
+        self.tones.fill(Sample::ZERO);
+        for (rank, &subchannel) in self.ranking.iter().enumerate() {
+            self.tones[subchannel] = amplitude * phasor((rank * rank) as f64 / (2 * count) as f64);
+        }
+        self.renderer.render(&self.tones, &mut self.period);
+
+        let prefix = if self.frame.is_repeated() { WORD_CHIPS } else { 0 };
+        let phasors = sender_phasors(device).into_iter().take(prefix).chain(message.phasors());
+        let mut previous = Sample::ZERO;
+        for (chip, phasor) in self.reply.chunks_mut(self.frame.chip()).zip(phasors.chain([Sample::ZERO])) {
+            chip.fill(phasor);
+            chip.iter_mut()
+                .zip(&self.fade)
+                .for_each(|(out, weight)| *out = previous + (phasor - previous) * weight);
+            for part in chip.chunks_mut(self.period.len()) {
+                part.iter_mut().zip(&self.period).for_each(|(out, tones)| *out *= tones);
+            }
+            previous = phasor;
+        }
+        rotate(&mut self.reply, 0.0, self.offset_hz / self.frame.sample_rate_hz());
+        (&self.ranking, &self.reply)
+    }
+
+    fn choose(&mut self, count: usize) {
+        self.ranking.clear();
+        self.ranking.extend(0..self.powers.len());
+        if count < self.powers.len() {
+            self.ranking.select_nth_unstable_by(count, |&a, &b| self.powers[b].total_cmp(&self.powers[a]));
+            self.ranking.truncate(count);
+        }
+        self.ranking.sort_unstable();
+    }
+}
