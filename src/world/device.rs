@@ -1,0 +1,99 @@
+//! A device's behaviour, whatever radio it sits behind: it hears a pilot, answers, and runs its battery.
+
+use wptd_dsp::{Frame, Level, Lock, Message, PilotCounts, Responder, Sample};
+
+use super::SeededRng;
+use super::battery::Battery;
+use crate::config::{Config, Simulated};
+
+/// One slot's transmission.
+pub struct Reply<'a> {
+    pub message: Message,
+    /// Ascending.
+    pub subchannels: &'a [usize],
+    /// On the node's carrier, as seen from the device's own.
+    pub samples: &'a [Sample],
+}
+
+pub struct Device {
+    index: usize,
+    settings: Simulated,
+    responder: Responder,
+    battery: Battery,
+    counts: PilotCounts,
+    answers: bool,
+    sends_reading: bool,
+    block_s: f64,
+    /// The energy of one pilot, over all rounds.
+    pilot_j: f64,
+    unpaid_j: f64,
+}
+
+impl Device {
+    /// The device `index` of `config.devices`.
+    pub fn new(config: &Config, frame: &Frame, index: usize) -> Device {
+        let settings = config.devices[index].simulated.clone();
+        let mut device = Device {
+            index,
+            responder: Responder::new(frame),
+            battery: Battery::new(&settings),
+            counts: settings.pilot_counts.unwrap_or(config.air.pilot_counts).into(),
+            answers: true,
+            sends_reading: false,
+            block_s: config.air.block_s,
+            pilot_j: config.air.pilot_w * frame.seconds(frame.slot() * frame.rounds()),
+            unpaid_j: 0.0,
+            settings,
+        };
+        device.retune(config);
+        device
+    }
+
+    /// Follows the policy of `config`: whether to answer at all, and whether with a fine reading.
+    pub fn retune(&mut self, config: &Config) {
+        self.answers = config.policy.name.asks_for_reports();
+        self.sends_reading =
+            self.settings.fine_reading.unwrap_or(config.policy.name.asks_for_fine_readings());
+    }
+
+    pub fn battery(&self) -> &Battery {
+        &self.battery
+    }
+
+    pub fn is_away(&self, time_s: f64) -> bool {
+        self.settings.away_s.iter().any(|&[from, until]| (from..until).contains(&time_s))
+    }
+
+    /// Books what was harvested over `elapsed_s`, against the load and the pilots sent.
+    pub fn settle(&mut self, harvested_j: f64, elapsed_s: f64, rng: &mut SeededRng) {
+        let blocks = (elapsed_s / self.block_s).round().max(1.0);
+        let load_j: f64 = (0..blocks as u64).map(|_| self.battery.draw_load_j(elapsed_s / blocks, rng)).sum();
+        self.battery.settle(harvested_j, load_j + std::mem::take(&mut self.unpaid_j));
+    }
+
+    /// Whether the device would answer a pilot now.
+    pub fn has_something_to_say(&self) -> bool {
+        self.answers
+            && !self.battery.is_hibernating()
+            && self.counts.of(Level::of_charge(self.battery.charge())) > 0
+    }
+
+    /// Looks for a pilot in what the device's receiver gave: see [`Responder::hear`].
+    pub fn hear(&mut self, samples: &[Sample]) -> Option<Lock> {
+        self.responder.hear(samples)
+    }
+
+    /// The answer to the pilot last heard, with each tone at `amplitude`.
+    pub fn reply(&mut self, amplitude: f32) -> Reply<'_> {
+        let charge = self.battery.charge();
+        let message = if self.sends_reading {
+            Message::Reading(Level::reading_of_charge(charge))
+        } else {
+            Message::Level(Level::of_charge(charge))
+        };
+        let count = self.counts.of(message.level());
+        self.unpaid_j += count as f64 * self.pilot_j;
+        let (subchannels, samples) = self.responder.reply(self.index, message, count, amplitude);
+        Reply { message, subchannels, samples }
+    }
+}

@@ -1,0 +1,167 @@
+//! The world as a radio sees it: transmitted samples go in, received samples come out.
+//!
+//! Devices sleep until the node's carrier drops, as one woken by an envelope detector would. Each then
+//! searches what it last received for a pilot. Nothing else tells it the block's timing or the channel.
+
+use std::collections::VecDeque;
+
+use rand::{RngExt, SeedableRng};
+use wptd_dsp::{Frame, Sample};
+
+use super::airwaves::Airwaves;
+use super::link::Convolver;
+use super::node_receiver::NodeReceiver;
+use super::station::{Arrival, Downlink, Station};
+use super::{SeededRng, Truth};
+use crate::config::Config;
+use crate::error::{Error, Result};
+use crate::units::db_to_ratio;
+
+/// How long a transmission is remembered for a receiver that does not read it.
+const MEMORY_BLOCKS: u64 = 32;
+
+pub struct World {
+    frame: Frame,
+    airwaves: Airwaves,
+    stations: Vec<Station>,
+    convolver: Convolver,
+    /// The longest delay of any link, in samples.
+    longest_delay: usize,
+    /// How far ahead any link's filter looks, in samples.
+    look_ahead: usize,
+    arrivals: VecDeque<Arrival>,
+    receiver: NodeReceiver,
+    /// From a transmit timestamp to the receive timestamp of the same instant, in samples.
+    radio_delay: i64,
+    leakage: f64,
+    tx_full_scale_w: f64,
+    last_wake: Option<u64>,
+    truths: Vec<Truth>,
+    rng: SeededRng,
+}
+
+impl World {
+    pub fn new(config: &Config, seed: u64) -> Result<World> {
+        let frame = config.frame()?;
+        let mut rng = SeededRng::seed_from_u64(seed);
+        let receiver = NodeReceiver::new(config, &frame, &mut rng);
+        let stations: Vec<_> =
+            (0..frame.devices()).map(|index| Station::new(config, &frame, index, &mut rng)).collect();
+        let delays = || stations.iter().map(|station| station.link.delays());
+        let longest_delay = delays().map(|delays| delays.end.unsigned_abs()).max().unwrap_or(0);
+        let look_ahead = delays().map(|delays| delays.start.unsigned_abs()).max().unwrap_or(0);
+        if longest_delay > frame.block() {
+            return Err(Error::Input(
+                "simulation.channel: echoes would outlast a block; lower delay_spread_s or the distances"
+                    .into(),
+            ));
+        }
+        let impairments = &config.simulation.impairments;
+        Ok(World {
+            airwaves: Airwaves::new(&frame),
+            convolver: Convolver::new(&frame, frame.slot() + frame.ramp() + longest_delay + look_ahead),
+            stations,
+            longest_delay,
+            look_ahead,
+            arrivals: VecDeque::new(),
+            receiver,
+            radio_delay: frame.samples(impairments.delay_s) as i64,
+            leakage: impairments.leakage_db.map_or(0.0, db_to_ratio),
+            tx_full_scale_w: config.tx_full_scale_w(),
+            last_wake: None,
+            truths: Vec::new(),
+            rng,
+            frame,
+        })
+    }
+
+    /// Follows a change of policy or of the transmitter's full scale.
+    pub fn retune(&mut self, config: &Config) {
+        self.tx_full_scale_w = config.tx_full_scale_w();
+        self.stations.iter_mut().for_each(|station| station.device.retune(config));
+    }
+
+    /// The first sample whose transmission is not known yet.
+    pub fn horizon(&self) -> u64 {
+        self.airwaves.horizon()
+    }
+
+    /// Airs `samples` from `start`, or from the horizon if that is later. Any gap before them is silence.
+    pub fn transmit(&mut self, start: u64, mut samples: &[Sample]) {
+        self.keep_silent_until(start);
+        while let Some(dropped) = self.airwaves.append(&mut samples) {
+            self.wake(dropped);
+        }
+    }
+
+    pub fn keep_silent_until(&mut self, time: u64) {
+        while let Some(dropped) = self.airwaves.append_silence(time) {
+            self.wake(dropped);
+        }
+    }
+
+    /// What the node receives from `start` on. Times must not go back. Devices notice the end of a pilot
+    /// within two chips, so in the silence after one, read only that far short of the horizon.
+    pub fn receive(&mut self, start: u64, samples: &mut [Sample]) {
+        let at_antenna = start as i64 - self.radio_delay;
+        self.forget_before(at_antenna.min(self.horizon() as i64 - 2 * self.convolver.length() as i64));
+        samples.fill(Sample::ZERO);
+        self.airwaves.add_to(at_antenna, (self.leakage * self.tx_full_scale_w).sqrt() as f32, samples);
+        for arrival in &self.arrivals {
+            for lead in arrival.starts.iter().map(|start| start - at_antenna) {
+                let into = samples.get_mut(lead.max(0) as usize..).unwrap_or_default();
+                let from = arrival.samples.get((-lead).max(0) as usize..).unwrap_or_default();
+                into.iter_mut().zip(from).for_each(|(sample, reply)| *sample += reply);
+            }
+        }
+        self.receiver.receive(start, samples);
+    }
+
+    /// One for each time that the carrier has dropped since the last call.
+    pub fn take_truths(&mut self) -> Vec<Truth> {
+        std::mem::take(&mut self.truths)
+    }
+
+    fn forget_before(&mut self, time: i64) {
+        self.airwaves.forget_before(time.max(0) as u64);
+        let is_current = |arrival: &Arrival| {
+            arrival.starts.iter().any(|start| start + arrival.samples.len() as i64 > time)
+        };
+        self.arrivals.retain(is_current);
+    }
+
+    /// Closes the batteries' accounts, draws the next channels, and lets every device listen and answer.
+    fn wake(&mut self, dropped: u64) {
+        let frame = &self.frame;
+        let pilot_length = frame.pilot().end + frame.ramp();
+        let pilot_start = dropped.saturating_sub(pilot_length as u64);
+        let seconds = |samples: u64| samples as f64 / frame.sample_rate_hz();
+        let elapsed_s = self.last_wake.replace(dropped).map_or(0.0, |last| seconds(dropped - last));
+        let emission = self.airwaves.take_emission();
+
+        // The stretch starts at a random sample, so that its position gives nothing away.
+        let before = frame.window() + self.rng.random_range(0..frame.window());
+        let valid = self.longest_delay..self.longest_delay + before + pilot_length + frame.chip();
+        let start = dropped as i64 - (pilot_length + before + valid.start) as i64;
+        let mut spectrum = vec![Sample::ZERO; self.convolver.length()];
+        self.airwaves.add_to(
+            start,
+            self.tx_full_scale_w.sqrt() as f32,
+            &mut spectrum[..valid.end + self.look_ahead],
+        );
+        self.convolver.transform(&mut spectrum);
+        let downlink = Downlink { spectrum: &spectrum, valid, start };
+
+        let mut devices = Vec::with_capacity(self.stations.len());
+        for station in &mut self.stations {
+            let sample_j = self.tx_full_scale_w * seconds(1);
+            let harvested_j = station.harvest(&emission, sample_j, seconds(emission.loud_samples), elapsed_s);
+            station.fade(seconds(pilot_start + frame.window() as u64), elapsed_s, &mut self.convolver);
+            let (report, arrival) = station.exchange(&downlink, frame, &mut self.convolver).unzip();
+            self.arrivals.extend(arrival);
+            devices.push(station.truth(harvested_j, report));
+        }
+        self.truths.push(Truth { pilot_start, devices });
+        self.forget_before(dropped as i64 - (MEMORY_BLOCKS * self.frame.block() as u64) as i64);
+    }
+}

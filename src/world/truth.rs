@@ -1,0 +1,29 @@
+//! What really happened in a block, for records and tests. The controller never sees it.
+
+use crate::control::Report;
+
+#[derive(Clone, Debug)]
+pub struct Truth {
+    /// The transmit time of the pilot's first sample.
+    pub pilot_start: u64,
+    pub devices: Vec<DeviceTruth>,
+}
+
+#[derive(Clone, Debug)]
+pub struct DeviceTruth {
+    /// When the pilot arrived.
+    pub charge: f64,
+    pub hibernating: bool,
+    /// Since the pilot before.
+    pub harvested_j: f64,
+    /// Every subchannel's, in this block.
+    pub gains: Vec<f64>,
+    /// What the device sent, with the true gains.
+    pub report: Option<Report>,
+}
+
+impl Truth {
+    pub fn reports(&self) -> Vec<Report> {
+        self.devices.iter().filter_map(|device| device.report.clone()).collect()
+    }
+}
