@@ -14,6 +14,14 @@ pub mod control;
 #[doc(hidden)]
 pub mod error;
 #[doc(hidden)]
+pub mod pipeline;
+#[doc(hidden)]
+pub mod radio;
+#[doc(hidden)]
+pub mod safety;
+#[doc(hidden)]
+pub mod telemetry;
+#[doc(hidden)]
 pub mod text;
 #[doc(hidden)]
 pub mod units;

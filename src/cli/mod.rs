@@ -2,7 +2,12 @@
 
 mod allocate;
 mod allocate_lines;
+mod check;
+mod record;
+mod run;
+mod session;
 
+use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -10,6 +15,7 @@ use clap::{Parser, Subcommand};
 
 use crate::config::Config;
 use crate::error::Result;
+use crate::telemetry::logging;
 
 /// The energy node of a wireless-powered network, on a software-defined radio.
 #[derive(Parser)]
@@ -21,7 +27,9 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Run(run::Args),
     Allocate(allocate::Args),
+    Check(check::Args),
 }
 
 /// The flags with which every subcommand finds its config.
@@ -42,13 +50,18 @@ impl ConfigArgs {
 }
 
 pub fn main() -> ExitCode {
-    let outcome = match Cli::parse().command {
+    let command = Cli::parse().command;
+    logging::start();
+    let outcome = match command {
+        Command::Run(args) => run::run(args),
+        Command::Check(args) => check::run(args),
         Command::Allocate(args) => allocate::run(args),
     };
+    logging::flush();
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
-            eprintln!("error: {error}");
+            let _ = writeln!(std::io::stderr(), "error: {error}");
             ExitCode::from(error.exit_status())
         }
     }

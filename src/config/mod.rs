@@ -11,6 +11,7 @@ mod overrides;
 mod policy;
 mod power;
 mod radio;
+mod safety;
 mod simulation;
 
 use schemars::JsonSchema;
@@ -22,6 +23,7 @@ pub use http::Http;
 pub use policy::{Policy, PolicyName};
 pub use power::{Power, WhenAllHigh};
 pub use radio::{Radio, RadioKind};
+pub use safety::Safety;
 pub use simulation::{Channel, ChannelModel, Impairments, Simulation};
 
 use crate::error::Result;
@@ -43,6 +45,8 @@ pub struct Config {
     pub power: Power,
     /// How the power is shared among subchannels.
     pub policy: Policy,
+    /// The limits on what is radiated.
+    pub safety: Safety,
     /// The status server.
     pub http: Http,
     /// The devices, in slot order: 1 to 256.
@@ -59,6 +63,7 @@ impl Default for Config {
             radio: Radio::default(),
             power: Power::default(),
             policy: Policy::default(),
+            safety: Safety::default(),
             http: Http::default(),
             devices: devices::default_six(),
             simulation: Simulation::default(),
@@ -74,6 +79,7 @@ impl Config {
         self.radio.validate()?;
         self.power.validate(self.air.subchannels)?;
         self.policy.validate()?;
+        self.safety.validate()?;
         self.http.validate()?;
         devices::validate(&self.devices, self.air.subchannels)?;
         self.simulation.validate()

@@ -120,6 +120,16 @@ fn validate_args(path: &str, args: &str) -> Result<()> {
 }
 
 impl Config {
+    /// How far from the carrier the oscillator is tuned: by default just past the subchannels, on their
+    /// grid, and towards the middle of the allowed band.
+    pub fn lo_offset_hz(&self) -> f64 {
+        let [lower_hz, upper_hz] = self.safety.band_hz;
+        let beyond_hz = self.air.bandwidth_hz() / 2.0 + 2.5 * self.air.spacing_hz;
+        self.radio
+            .lo_offset_hz
+            .unwrap_or(beyond_hz.copysign((lower_hz + upper_hz) / 2.0 - self.air.center_hz))
+    }
+
     /// The transmitted power of a sample of magnitude 1.
     pub fn tx_full_scale_w(&self) -> f64 {
         let assumed_w = self.power.total_w * db_to_ratio(self.power.headroom_db);

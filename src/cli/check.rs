@@ -1,0 +1,99 @@
+//! `wptd check`
+
+use std::io::Write;
+
+use wptd_dsp::Frame;
+
+use super::ConfigArgs;
+use crate::config::{Config, RadioKind};
+use crate::error::Result;
+use crate::safety::{self, DENSITY_LIMIT_DBM, Emission};
+use crate::text::printable;
+use crate::units::w_to_dbm;
+
+/// Validate the config and print what it would radiate, without opening a radio
+#[derive(clap::Args)]
+pub(super) struct Args {
+    #[command(flatten)]
+    config: ConfigArgs,
+}
+
+pub(super) fn run(args: Args) -> Result<()> {
+    let config = args.config.load()?;
+    safety::refuse_unfit(&config)?;
+    let lines = [setup(&config, &config.frame()?), emission(&config)].concat();
+    let _ = writeln!(std::io::stdout(), "the config is valid\n{}", lines.join("\n"));
+    Ok(())
+}
+
+fn setup(config: &Config, frame: &Frame) -> Vec<String> {
+    let (air, radio) = (&config.air, &config.radio);
+    let ms = |samples: usize| (frame.seconds(samples) * 1e6).round() / 1e3;
+    let kind = match (radio.kind, radio.transmit) {
+        (RadioKind::Virtual, _) => "virtual, so nothing is radiated".into(),
+        (RadioKind::Soapy, true) => format!("{}, allowed to transmit", printable(&radio.args)),
+        (RadioKind::Soapy, false) => format!("{}; `run` needs \"transmit\": true", printable(&radio.args)),
+    };
+    vec![
+        format!("radio     {kind}; {} MS/s", radio.sample_rate_hz / 1e6),
+        format!(
+            "band      {} to {} MHz: {} subchannels, {} kHz apart",
+            (air.center_hz - air.bandwidth_hz() / 2.0) / 1e6,
+            (air.center_hz + air.bandwidth_hz() / 2.0) / 1e6,
+            air.subchannels,
+            air.spacing_hz / 1e3
+        ),
+        format!(
+            "block     {} ms: pilot {} ms, uplink {} ms for {} devices, power {:.1} % of the time",
+            ms(frame.block()),
+            ms(frame.pilot().len()),
+            ms(frame.uplink().len()),
+            frame.devices(),
+            100.0 * crate::radio::power_share(config, frame)
+        ),
+        format!("policy    {}", config.policy.name.name()),
+    ]
+}
+
+fn emission(config: &Config) -> Vec<String> {
+    let (emission, radio) = (Emission::of(config), &config.radio);
+    let is_real = radio.kind == RadioKind::Soapy;
+    let relative = if is_real && radio.tx_full_scale_dbm.is_none() { " (relative)" } else { "" };
+    let density_dbm = w_to_dbm(emission.density_w);
+    let mut lines = vec![
+        format!("power     {} W, {:.1} dBm{relative}", config.power.total_w, w_to_dbm(config.power.total_w)),
+        format!(
+            "EIRP      {:.1} dBm, {} W, with {} dBi{relative}",
+            w_to_dbm(emission.eirp_w),
+            format!("{:.2e}", emission.eirp_w).parse().unwrap_or(emission.eirp_w),
+            config.safety.antenna_gain_dbi
+        ),
+        format!("density   {density_dbm:.1} dBm in 3 kHz at worst{relative}"),
+        format!(
+            "exposure  keep people {:.1} cm away, for the public limit of {:.2} mW/cm2{relative}",
+            100.0 * emission.exposure_distance_m,
+            emission.exposure_limit_w_per_m2 / 10.0
+        ),
+    ];
+    if !relative.is_empty() {
+        lines.push(
+            "note: watts are relative, not what is radiated, until radio.tx_full_scale_dbm is stated".into(),
+        );
+    }
+    if is_real && radio.rx_full_scale_dbm.is_none() {
+        lines.push("note: gains are relative until radio.rx_full_scale_dbm is stated".into());
+    }
+    let excess_db = density_dbm - DENSITY_LIMIT_DBM;
+    let reason = if excess_db > 0.0 {
+        format!(
+            "the density is {excess_db:.1} dB over its {DENSITY_LIMIT_DBM} dBm in 3 kHz, and steady tones"
+        )
+    } else {
+        "the density is within its limit, but steady tones".into()
+    };
+    lines.push(format!(
+        "warning: over the air this is outside FCC 15.247, as is the paper's 1 W in a few tones: {reason} are neither \
+         hopping nor digital modulation. Use cables, a shielded room or a licence (docs/hardware.md)."
+    ));
+    lines
+}

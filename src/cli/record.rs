@@ -1,0 +1,78 @@
+//! The flags with which `run` records its streams.
+
+use std::path::PathBuf;
+
+use crate::capture::SampleFormat;
+use crate::capture::write::{Options, Recording};
+use crate::error::{Error, Result};
+use crate::pipeline::{Crew, Tap};
+use crate::telemetry::{Direction, start_recorder};
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Recording")]
+pub(super) struct RecordArgs {
+    /// Record the receive stream as PREFIX.sigmf-meta and PREFIX.sigmf-data
+    #[arg(long, value_name = "PREFIX")]
+    record: Option<PathBuf>,
+    /// Record the transmit stream likewise
+    #[arg(long, value_name = "PREFIX")]
+    record_tx: Option<PathBuf>,
+    /// The sample type of recordings
+    #[arg(long, value_enum, value_name = "TYPE", default_value_t = RecordFormat::Cf32)]
+    record_format: RecordFormat,
+    /// Record only each block's pilot and uplink
+    #[arg(long)]
+    record_windows: bool,
+    /// Replace recordings that exist
+    #[arg(long)]
+    overwrite: bool,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum RecordFormat {
+    Cf32,
+    Cs16,
+}
+
+impl RecordArgs {
+    /// Refuses what cannot be recorded, before any file is touched. Returns the files that would be written.
+    pub fn check(&self) -> Result<Vec<PathBuf>> {
+        let mut files: Vec<PathBuf> = Vec::new();
+        for prefix in self.record.iter().chain(&self.record_tx) {
+            Recording::check(prefix, self.overwrite)?;
+            let paths = Recording::paths(prefix);
+            if files.iter().any(|file| super::session::is_same_file(file, &paths[0])) {
+                return Err(Error::Input(
+                    "--record and --record-tx name the same recording; give each its own prefix".into(),
+                ));
+            }
+            files.extend(paths);
+        }
+        Ok(files)
+    }
+
+    /// The taps of the receive and the transmit stream.
+    pub fn start(&self, crew: &mut Crew, paced: bool) -> Result<[Option<Tap>; 2]> {
+        let config = crew.controls().config();
+        let mut start = |prefix: &Option<PathBuf>, direction: Direction, description: &str| {
+            let Some(prefix) = prefix else { return Ok(None) };
+            let options = Options {
+                format: match self.record_format {
+                    RecordFormat::Cf32 => SampleFormat::CF32,
+                    RecordFormat::Cs16 => SampleFormat::CS16,
+                },
+                rate_hz: config.radio.sample_rate_hz,
+                center_hz: config.air.center_hz,
+                overwrite: self.overwrite,
+                config: config.to_json(),
+                description: description.into(),
+            };
+            start_recorder(crew, Recording::create(prefix, &options)?, direction, paced, self.record_windows)
+                .map(Some)
+        };
+        Ok([
+            start(&self.record, Direction::Receive, "What a wptd energy node received")?,
+            start(&self.record_tx, Direction::Transmit, "What a wptd energy node transmitted")?,
+        ])
+    }
+}

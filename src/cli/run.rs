@@ -1,0 +1,121 @@
+//! `wptd run`
+
+use std::io::IsTerminal;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressStyle};
+
+use super::ConfigArgs;
+use super::record::RecordArgs;
+use super::session::{self, Records};
+use crate::config::{Config, RadioKind};
+use crate::error::{Error, Result};
+use crate::pipeline::{self, Controls, Crew, Live};
+use crate::radio::{Radio, VirtualRadio};
+use crate::telemetry::{self, SharedStatus, logging};
+use crate::world::Truth;
+
+const TABLE_PERIOD: Duration = Duration::from_millis(200);
+/// A paced run has stalled after this long without a block, or after `STALL_BLOCKS` if that is longer.
+const STALL_S: f64 = 5.0;
+const STALL_BLOCKS: f64 = 10.0;
+
+/// Run the charging loop, on the virtual radio unless the config names a real one
+#[derive(clap::Args)]
+pub(super) struct Args {
+    #[command(flatten)]
+    config: ConfigArgs,
+    /// Stop after this many blocks
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(0..=1 << 32))]
+    blocks: Option<u64>,
+    /// The virtual radio's seed: the same seed gives the same records
+    #[arg(long, value_name = "S", default_value_t = 0)]
+    seed: u64,
+    /// Run the virtual radio as fast as it can go, and drop no record
+    #[arg(long)]
+    unpaced: bool,
+    /// Write a JSON record of every block to this file, replacing it, or to standard output for -
+    #[arg(long, value_name = "FILE")]
+    jsonl: Option<PathBuf>,
+    /// Show neither the table nor a line for every block
+    #[arg(long)]
+    quiet: bool,
+    #[command(flatten)]
+    record: RecordArgs,
+}
+
+pub(super) fn run(args: Args) -> Result<()> {
+    let config = args.config.load()?;
+    let paced = !args.unpaced;
+    let (radio, truths) = choose_radio(&config, &args)?;
+    let mut kept = args.record.check()?;
+    kept.extend(args.config.config.clone());
+    let records = Records::new(args.jsonl.as_deref(), &kept)?;
+    let stall = paced.then(|| Duration::from_secs_f64(STALL_S.max(STALL_BLOCKS * config.air.block_s)));
+    let shows_blocks = !args.quiet && !records.takes_stdout();
+    let shows_table = shows_blocks && std::io::stdout().is_terminal();
+
+    let (controls, status) = (Controls::new(config), SharedStatus::default());
+    let mut crew = Crew::new(controls.clone());
+    let runtime = session::runtime(&controls)?;
+    let mut audience = records.start(&mut crew, shows_blocks && !shows_table, paced)?;
+    let [receive_tap, transmit_tap] = args.record.start(&mut crew, paced)?;
+    audience.recorders.extend(receive_tap.iter().chain(&transmit_tap).map(|tap| tap.outlet()));
+    let blocks = telemetry::start(&mut crew, paced, status.clone(), truths, audience)?;
+    pipeline::start_live(&mut crew, Live { radio, blocks: args.blocks, receive_tap, transmit_tap }, blocks)?;
+
+    let table = shows_table.then(|| show_table(status.clone(), controls.clone()));
+    let outcome = runtime.block_on(crew.supervise(stall));
+    let status = status.snapshot();
+    if let Some(table) = table {
+        table.finish_and_clear();
+        if status.blocks > 0 {
+            records.print_summary(telemetry::table(&status, &controls, usize::MAX) + "\n");
+        }
+    }
+    if outcome.is_ok() || status.blocks > 0 {
+        records.print_summary(telemetry::summary(&status, &controls));
+    }
+    outcome
+}
+
+type Truths = Option<crossbeam_channel::Receiver<Truth>>;
+
+fn choose_radio(config: &Config, args: &Args) -> Result<(Box<dyn Radio>, Truths)> {
+    crate::safety::refuse_unfit(config)?;
+    match config.radio.kind {
+        RadioKind::Virtual => {
+            let (radio, truths) = VirtualRadio::new(config, args.seed, !args.unpaced)?;
+            tracing::info!(
+                seed = args.seed,
+                "running on the virtual radio: the devices are simulated and nothing is radiated"
+            );
+            Ok((Box::new(radio), Some(truths)))
+        }
+        RadioKind::Soapy if !config.radio.transmit => Err(Error::Input(
+            "radio.transmit: a real radio stays silent until the config says \"transmit\": true; \
+             read what `wptd check` prints first"
+                .into(),
+        )),
+        RadioKind::Soapy if args.unpaced => {
+            Err(Error::Input("--unpaced needs the virtual radio, as a real one keeps its own time".into()))
+        }
+        RadioKind::Soapy => Ok((crate::radio::real(config)?, None)),
+    }
+}
+
+/// Redraws the table, on a thread of its own as a terminal may block, until the returned bar is finished.
+fn show_table(status: SharedStatus, controls: Controls) -> ProgressBar {
+    let style = ProgressStyle::with_template("{msg}").unwrap_or_else(|_| ProgressStyle::default_spinner());
+    let table = logging::show_result(ProgressBar::no_length().with_style(style));
+    let drawn = table.clone();
+    std::thread::spawn(move || {
+        while !drawn.is_finished() {
+            let (rows, _) = console::Term::stdout().size();
+            drawn.set_message(telemetry::table(&status.snapshot(), &controls, rows.into()));
+            std::thread::sleep(TABLE_PERIOD);
+        }
+    });
+    table
+}

@@ -1,0 +1,55 @@
+//! The handle through which the outside steers and watches a running pipeline.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use super::Meters;
+use crate::config::Config;
+use crate::radio::Faults;
+
+#[derive(Clone)]
+pub struct Controls(Arc<Shared>);
+
+struct Shared {
+    stopping: AtomicBool,
+    config: Mutex<Arc<Config>>,
+    meters: Meters,
+    faults: Faults,
+}
+
+impl Controls {
+    pub fn new(config: Config) -> Controls {
+        Controls(Arc::new(Shared {
+            stopping: AtomicBool::new(false),
+            config: Mutex::new(Arc::new(config)),
+            meters: Meters::default(),
+            faults: Faults::default(),
+        }))
+    }
+
+    /// Ends the transmission, after which the stages drain and end.
+    pub fn stop(&self) {
+        self.0.stopping.store(true, Ordering::Relaxed);
+    }
+
+    pub fn is_stopping(&self) -> bool {
+        self.0.stopping.load(Ordering::Relaxed)
+    }
+
+    pub fn config(&self) -> Arc<Config> {
+        self.0.config.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    /// Takes effect with the next block that is decided. Only `policy` and `power` may differ.
+    pub fn retune(&self, config: Config) {
+        *self.0.config.lock().unwrap_or_else(PoisonError::into_inner) = Arc::new(config);
+    }
+
+    pub fn meters(&self) -> &Meters {
+        &self.0.meters
+    }
+
+    pub fn faults(&self) -> &Faults {
+        &self.0.faults
+    }
+}

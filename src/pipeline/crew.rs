@@ -1,0 +1,133 @@
+//! Runs the stages on their own threads and supervises them: if one dies or stalls, all stop.
+
+use std::any::Any;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::time::Duration;
+
+use tokio::sync::mpsc;
+use tokio::time::MissedTickBehavior;
+
+use super::Controls;
+use crate::error::{Error, Result};
+
+/// Time is counted in ticks, not read from a clock, so that a suspended machine does not look like a stall.
+const TICK: Duration = Duration::from_millis(100);
+/// How long stages get to end after a stop. The files get longer, as a disk may be slow.
+const STAGE_GRACE_TICKS: u32 = 50;
+const FILE_GRACE_TICKS: u32 = 600;
+/// A USRP loads its firmware and FPGA image when it is opened.
+const OPENING_TICKS: u32 = 600;
+
+/// What a stage does, which decides how long a stop waits for it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Duty {
+    /// Holds the radio, or whatever else feeds the pipeline. Its end is the run's end.
+    Radio,
+    Signal,
+    /// Writes to a reader that may never read.
+    Output,
+    /// Writes a file that is worth waiting for.
+    File,
+}
+
+type Ended = (usize, Result<()>);
+
+pub struct Crew {
+    controls: Controls,
+    /// `None` once it has ended.
+    stages: Vec<Option<(&'static str, Duty)>>,
+    report: mpsc::UnboundedSender<Ended>,
+    ended: mpsc::UnboundedReceiver<Ended>,
+}
+
+impl Crew {
+    pub fn new(controls: Controls) -> Crew {
+        let (report, ended) = mpsc::unbounded_channel();
+        Crew { controls, stages: Vec::new(), report, ended }
+    }
+
+    pub fn controls(&self) -> &Controls {
+        &self.controls
+    }
+
+    pub fn spawn(
+        &mut self,
+        name: &'static str,
+        duty: Duty,
+        work: impl FnOnce() -> Result<()> + Send + 'static,
+    ) -> Result<()> {
+        let (index, report, controls) = (self.stages.len(), self.report.clone(), self.controls.clone());
+        let stage = move || {
+            let outcome = catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
+                Err(Error::Runtime(format!("the {name} stage died: {}", panic_text(&*panic))))
+            });
+            if outcome.is_err() {
+                controls.stop();
+            }
+            let _ = report.send((index, outcome));
+        };
+        let started = std::thread::Builder::new().name(name.into()).spawn(stage);
+        started.map_err(|error| Error::Runtime(format!("cannot start the {name} stage: {error}")))?;
+        self.stages.push(Some((name, duty)));
+        Ok(())
+    }
+
+    /// Waits for every stage to end, and returns the first failure. With a `stall` limit the run is paced:
+    /// that long without a block is a failure, and a reader that never reads is not waited for.
+    pub async fn supervise(mut self, stall: Option<Duration>) -> Result<()> {
+        let mut ticks = tokio::time::interval(TICK);
+        ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        let mut outcome = Ok(());
+        let (mut heartbeat, mut quiet_ticks, mut ending_ticks) = (0, 0, 0);
+        while self.stages.iter().any(Option::is_some) {
+            tokio::select! {
+                Some((index, ended)) = self.ended.recv() => {
+                    self.stages[index] = None;
+                    outcome = outcome.and(ended);
+                }
+                _ = ticks.tick() => {
+                    if self.controls.is_stopping() || (stall.is_some() && self.running(Duty::Radio).is_none()) {
+                        ending_ticks += 1;
+                        if let Some(abandoned) = self.give_up(ending_ticks) {
+                            return outcome.and(abandoned);
+                        }
+                    } else if let Some(stall) = stall {
+                        let newest = self.controls.meters().heartbeat.get();
+                        quiet_ticks = if std::mem::replace(&mut heartbeat, newest) == newest { quiet_ticks + 1 } else { 0 };
+                        if TICK * quiet_ticks > stall && (heartbeat > 0 || quiet_ticks > OPENING_TICKS) {
+                            self.controls.stop();
+                            let seconds = (TICK * quiet_ticks).as_secs_f64();
+                            outcome = Err(Error::Runtime(format!("a stage stalled: no block was finished for {seconds:.1} s")));
+                        }
+                    }
+                }
+            }
+        }
+        outcome
+    }
+
+    fn running(&self, duty: Duty) -> Option<&'static str> {
+        self.stages.iter().flatten().find(|stage| stage.1 == duty).map(|stage| stage.0)
+    }
+
+    /// How the run ends if the stages still running are left behind now, or `None` to go on waiting.
+    fn give_up(&self, ending_ticks: u32) -> Option<Result<()>> {
+        let stuck = self.running(Duty::Radio).or(self.running(Duty::Signal));
+        let saving = self.running(Duty::File).filter(|_| stuck.is_none());
+        if ending_ticks < if saving.is_some() { FILE_GRACE_TICKS } else { STAGE_GRACE_TICKS } {
+            return None;
+        }
+        Some(match stuck.or(saving) {
+            Some(name) => Err(Error::Runtime(format!("the {name} stage did not stop, and was left behind"))),
+            None => {
+                tracing::warn!("the last records were not written, as their reader has stopped reading");
+                Ok(())
+            }
+        })
+    }
+}
+
+fn panic_text(panic: &(dyn Any + Send)) -> &str {
+    let text = panic.downcast_ref::<&str>().copied();
+    text.or(panic.downcast_ref::<String>().map(String::as_str)).unwrap_or("no reason given")
+}

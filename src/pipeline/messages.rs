@@ -1,0 +1,52 @@
+//! What passes from stage to stage.
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::Instant;
+
+use crate::config::Config;
+use crate::control::{Decision, Heard};
+
+/// What the detector made of one block. Positions are stream indices.
+#[derive(Clone, Debug)]
+pub struct Hearing {
+    pub block: u64,
+    /// When the block's pilot was due.
+    pub block_start: i64,
+    /// Where its power waveform started, from `block_start`.
+    pub power_start: usize,
+    /// The samples that the detector was given.
+    pub listened: Range<i64>,
+    /// When the last of them reached the host.
+    pub heard_at: Instant,
+    /// One for each device.
+    pub heard: Vec<Heard>,
+    /// Where each device's slot was read.
+    pub slot_starts: Vec<i64>,
+    pub own_pilot: Option<OwnPilot>,
+    /// Each subchannel's highest received power in any slot.
+    pub spectrum_w: Vec<f64>,
+    /// Steady foreign tones that are being subtracted, by their distance from the carrier.
+    pub spurs_hz: Vec<f64>,
+}
+
+/// The node's pilot, as its own receiver heard it.
+#[derive(Clone, Copy, Debug)]
+pub struct OwnPilot {
+    pub start: i64,
+    pub offset_hz: f64,
+    pub power_w: Option<f64>,
+}
+
+/// A block that has been decided.
+#[derive(Clone, Debug)]
+pub struct Block {
+    pub hearing: Hearing,
+    pub decision: Decision,
+    /// The settings under which it was decided.
+    pub config: Arc<Config>,
+    /// Its waveform's peak over mean power. A replay makes no waveform.
+    pub crest: Option<f64>,
+    /// The share of the allocation that was sent: under 1 if its peaks would have clipped.
+    pub sent_share: f64,
+}

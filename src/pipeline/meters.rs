@@ -1,0 +1,95 @@
+//! Counters that the stages write without locking.
+
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
+
+/// Buckets are 4.4 % wide and reach from a microsecond to 16 seconds.
+const BUCKETS_PER_OCTAVE: f64 = 16.0;
+const BUCKETS: usize = 384;
+
+#[derive(Debug, Default)]
+pub struct Counter(AtomicU64);
+
+impl Counter {
+    pub fn add(&self, amount: u64) {
+        self.0.fetch_add(amount, Relaxed);
+    }
+
+    pub fn get(&self) -> u64 {
+        self.0.load(Relaxed)
+    }
+}
+
+#[derive(Debug, Default)]
+pub struct Meters {
+    /// Rises for as long as the loop works: with every waveform, and while the radio is being opened.
+    pub heartbeat: Counter,
+    /// Samples of the blocks transmitted, and those of them that carried the power waveform.
+    pub block_samples: Counter,
+    pub power_samples: Counter,
+    /// Blocks that a slow reader did not get.
+    pub dropped_records: Counter,
+    /// Samples that a slow disk did not get.
+    pub dropped_samples: Counter,
+    /// From a block's last received sample to the first sample of its waveform.
+    pub latency: Latency,
+}
+
+impl Meters {
+    /// The share of the time for which power was on the air.
+    pub fn airtime(&self) -> Option<f64> {
+        let block_samples = self.block_samples.get();
+        (block_samples > 0).then(|| (self.power_samples.get() as f64 / block_samples as f64).min(1.0))
+    }
+}
+
+#[derive(Debug)]
+pub struct Latency {
+    last_ns: AtomicU64,
+    buckets: [Counter; BUCKETS],
+}
+
+impl Default for Latency {
+    fn default() -> Self {
+        Latency { last_ns: AtomicU64::new(0), buckets: std::array::from_fn(|_| Counter::default()) }
+    }
+}
+
+impl Latency {
+    pub fn add(&self, latency: Duration) {
+        self.last_ns.store(latency.as_nanos() as u64, Relaxed);
+        let bucket = ((latency.as_secs_f64() * 1e6).log2() * BUCKETS_PER_OCTAVE).ceil() as usize;
+        self.buckets[bucket.min(BUCKETS - 1)].add(1);
+    }
+
+    pub fn last_s(&self) -> Option<f64> {
+        Some(self.last_ns.load(Relaxed) as f64 * 1e-9).filter(|&seconds| seconds > 0.0)
+    }
+
+    /// The latency that `share` of the blocks stayed within, rounded up to a bucket's edge.
+    pub fn quantile_s(&self, share: f64) -> Option<f64> {
+        let needed = (share * self.buckets.iter().map(Counter::get).sum::<u64>() as f64).max(1.0);
+        let mut seen = 0;
+        let bucket = self.buckets.iter().position(|bucket| {
+            seen += bucket.get();
+            seen as f64 >= needed
+        })?;
+        Some((bucket as f64 / BUCKETS_PER_OCTAVE).exp2() * 1e-6)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn quantiles_are_at_most_a_bucket_too_high() {
+        let latency = Latency::default();
+        assert_eq!(latency.quantile_s(0.99), None);
+        (1..=1000).for_each(|micros| latency.add(Duration::from_micros(micros)));
+        for (share, exact_s) in [(0.5, 500e-6), (0.99, 990e-6), (1.0, 1000e-6)] {
+            let ratio = latency.quantile_s(share).unwrap() / exact_s;
+            assert!((1.0..1.045).contains(&ratio), "{share}: {ratio}");
+        }
+    }
+}

@@ -1,0 +1,35 @@
+//! A channel's sending end that either waits for a slow reader or drops what it cannot take.
+
+use crossbeam_channel::{Sender, TrySendError};
+
+pub struct Outlet<T> {
+    sender: Sender<T>,
+    waits: bool,
+}
+
+impl<T> Clone for Outlet<T> {
+    fn clone(&self) -> Self {
+        Outlet { sender: self.sender.clone(), waits: self.waits }
+    }
+}
+
+impl<T> Outlet<T> {
+    /// A paced run must not stall the radio, so its outlets drop. All others wait.
+    pub fn new(sender: Sender<T>, paced: bool) -> Outlet<T> {
+        Outlet { sender, waits: !paced }
+    }
+
+    pub fn waiting(sender: Sender<T>) -> Outlet<T> {
+        Outlet::new(sender, false)
+    }
+
+    /// Gives `message` back if a slow reader left no room. A reader that has ended has said why already.
+    pub fn send(&self, message: T) -> Result<(), T> {
+        if self.waits {
+            let _ = self.sender.send(message);
+        } else if let Err(TrySendError::Full(message)) = self.sender.try_send(message) {
+            return Err(message);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,68 @@
+//! The receive stage: cuts each block's window out of the radio's stream, by timestamp.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use wptd_dsp::Sample;
+
+use super::session::Stint;
+use super::{Tap, Window, WindowSender};
+use crate::radio::{Lost, Receiver};
+
+pub(super) fn run(
+    stint: &Stint,
+    receiver: &mut dyn Receiver,
+    windows: &WindowSender,
+    mut tap: Option<&mut Tap>,
+) -> Result<(), Lost> {
+    let mut buffer = vec![Sample::ZERO; stint.timing.read_length];
+    let continuous = tap.as_ref().is_some_and(|tap| !tap.is_windows_only());
+    let origin = stint.origin as i64;
+    let blank = |block: u64| {
+        let start = origin + stint.block_start(block) as i64;
+        let span = start + stint.timing.listen.start..start + stint.timing.listen.end;
+        let mut window = windows.blank(block, start, stint.timing.power_start, span);
+        window.excuse_before(origin);
+        window
+    };
+    let mut window: Option<Window> = (stint.first_block < stint.end_block).then(|| blank(stint.first_block));
+    let (mut now, run_end) = (0, stint.block_start(stint.end_block));
+
+    while now < run_end && !stint.is_over() {
+        // After the last window, only the run's last sample matters: it shows that all power has aired.
+        let span = window
+            .as_ref()
+            .map(|window| (window.span.start - origin).max(0) as u64..(window.span.end - origin) as u64);
+        let span = span.unwrap_or(run_end - 1..run_end);
+        let wanted = if continuous { now } else { span.start.max(now) };
+        let length = (span.end - wanted).min(buffer.len() as u64) as usize;
+        let Some((start, count)) = receiver.read(wanted, &mut buffer[..length])? else { continue };
+        let (samples, stream_index) = (&buffer[..count], origin + start as i64);
+        now = start + count as u64;
+        stint.received.store(now, Relaxed);
+
+        if let Some(tap) = &mut tap {
+            let (from, to) =
+                (start.max(wanted), if continuous { now.min(run_end) } else { now.min(span.end) });
+            if from < to && (continuous || window.is_some()) {
+                tap.push(stint.origin + from, &samples[(from - start) as usize..(to - start) as usize]);
+            }
+        }
+        // A gap may have swallowed whole windows. They go to the detector too, so that every block has a record.
+        while let Some(mut current) = window.take() {
+            current.fill(stream_index, samples);
+            if origin + (now as i64) < current.span.end {
+                window = Some(current);
+                break;
+            }
+            let next = current.block + 1;
+            if !windows.send(current) {
+                stint.controls.stop();
+                return Ok(());
+            }
+            tap.iter_mut().for_each(|tap| tap.flush());
+            stint.next_block.store(next, Relaxed);
+            window = (next < stint.end_block).then(|| blank(next));
+        }
+    }
+    Ok(())
+}

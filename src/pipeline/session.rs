@@ -1,0 +1,152 @@
+//! Keeps a radio running: opens it, streams both ways, and opens it again when it is lost.
+
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use wptd_dsp::Frame;
+
+use super::synthesis::WaveformReceiver;
+use super::transmit::Sender;
+use super::{Controls, Live, WindowSender, receive};
+use crate::error::{Error, Result};
+use crate::radio::{Connection, Fault, Lost, Timing};
+
+const FIRST_RETRY: Duration = Duration::from_millis(20);
+const LONGEST_RETRY: Duration = Duration::from_secs(2);
+/// A run of a set number of blocks must end, so it gives up on a radio that stays away this long.
+const FINITE_RUN_PATIENCE: Duration = Duration::from_secs(30);
+
+/// What the two halves share while the radio is open.
+pub(super) struct Stint<'a> {
+    pub frame: &'a Frame,
+    pub timing: Timing,
+    pub controls: &'a Controls,
+    /// The block that starts at the radio's sample 0, and that sample's index in the whole stream.
+    pub first_block: u64,
+    pub origin: u64,
+    /// The block at which the run ends.
+    pub end_block: u64,
+    /// The radio's time after the newest received sample.
+    pub received: AtomicU64,
+    /// The first block that has not been given to the detector.
+    pub next_block: AtomicU64,
+    over: AtomicBool,
+}
+
+impl Stint<'_> {
+    pub fn block_start(&self, block: u64) -> u64 {
+        (block - self.first_block).saturating_mul(self.frame.block() as u64)
+    }
+
+    pub fn is_over(&self) -> bool {
+        self.over.load(Relaxed) || self.controls.is_stopping()
+    }
+
+    /// Runs one half. If it fails or panics, the other half stops too.
+    fn half(&self, work: impl FnOnce() -> std::result::Result<(), Lost>) -> std::result::Result<(), Lost> {
+        let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(work));
+        if !matches!(outcome, Ok(Ok(()))) {
+            self.over.store(true, Relaxed);
+        }
+        outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    }
+}
+
+pub(super) struct Session {
+    frame: Frame,
+    live: Live,
+    windows: WindowSender,
+    waveforms: WaveformReceiver,
+    controls: Controls,
+    next_block: u64,
+    origin: u64,
+}
+
+impl Session {
+    pub fn new(
+        frame: Frame,
+        live: Live,
+        windows: WindowSender,
+        waveforms: WaveformReceiver,
+        controls: Controls,
+    ) -> Session {
+        Session { frame, live, windows, waveforms, controls, next_block: 0, origin: 0 }
+    }
+
+    pub fn run(mut self) -> Result<()> {
+        let mut connection = self.live.radio.open(self.controls.faults())?;
+        let mut retry = FIRST_RETRY;
+        loop {
+            let first_block = self.next_block;
+            let Err(lost) = self.stream(connection)? else { return Ok(()) };
+            if self.controls.is_stopping() || Some(self.next_block) == self.live.blocks {
+                return Ok(());
+            }
+            self.controls.faults().note(Fault::Disconnected, format!("{lost}; opening the radio again"));
+            if self.next_block > first_block {
+                retry = FIRST_RETRY;
+            }
+            let lost_at = Instant::now();
+            let Some(reopened) = self.reopen(&mut retry)? else { return Ok(()) };
+            connection = reopened;
+            self.origin += self.frame.samples(lost_at.elapsed().as_secs_f64()) as u64;
+        }
+    }
+
+    /// Streams until the run ends or the radio is lost.
+    fn stream(&mut self, connection: Connection) -> Result<std::result::Result<(), Lost>> {
+        let Connection { transmitter, mut receiver, timing } = connection;
+        let stint = Stint {
+            frame: &self.frame,
+            timing,
+            controls: &self.controls,
+            first_block: self.next_block,
+            origin: self.origin,
+            end_block: self.live.blocks.unwrap_or(u64::MAX),
+            received: AtomicU64::new(0),
+            next_block: AtomicU64::new(self.next_block),
+            over: AtomicBool::new(false),
+        };
+        let mut sender = Sender::new(&stint, transmitter, &self.waveforms, self.live.transmit_tap.as_mut());
+        let (windows, tap) = (&self.windows, self.live.receive_tap.as_mut());
+        let outcome = thread::scope(|scope| {
+            let receiving = thread::Builder::new()
+                .name("receive".into())
+                .spawn_scoped(scope, || stint.half(|| receive::run(&stint, receiver.as_mut(), windows, tap)))
+                .map_err(|error| Error::Runtime(format!("cannot start the receive stage: {error}")))?;
+            let sent = stint.half(|| sender.run());
+            let sent_until = sender.sent_until();
+            // A whole run keeps the transmitter until its last samples have aired. Any other end cuts them off.
+            let _kept = (!stint.is_over()).then_some(sender);
+            let received = receiving.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+            Ok((sent.and(received), sent_until))
+        });
+        let (outcome, sent_until) = outcome?;
+        self.origin += sent_until.max(stint.received.load(Relaxed)) + self.frame.block() as u64;
+        self.next_block = stint.next_block.load(Relaxed);
+        Ok(outcome)
+    }
+
+    /// Tries with rising pauses. Gives `None` if the daemon is stopped first.
+    fn reopen(&mut self, retry: &mut Duration) -> Result<Option<Connection>> {
+        let lost_at = Instant::now();
+        loop {
+            for _ in 0..retry.as_millis() / FIRST_RETRY.as_millis() {
+                if self.controls.is_stopping() {
+                    return Ok(None);
+                }
+                self.controls.meters().heartbeat.add(1);
+                thread::sleep(FIRST_RETRY);
+            }
+            *retry = LONGEST_RETRY.min(*retry * 2);
+            match self.live.radio.open(self.controls.faults()) {
+                Ok(connection) => return Ok(Some(connection)),
+                Err(error) if self.live.blocks.is_some() && lost_at.elapsed() > FINITE_RUN_PATIENCE => {
+                    return Err(Error::Runtime(format!("the radio did not come back: {error}")));
+                }
+                Err(error) => tracing::debug!("the radio is still away: {error}"),
+            }
+        }
+    }
+}

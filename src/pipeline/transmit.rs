@@ -1,0 +1,243 @@
+//! The transmit stage. Each burst is one block's power and the next block's pilot.
+//!
+//! Power resumes on the previous allocation as soon as the uplink ends, and fades over to the new one
+//! when that arrives. Until then the stage writes no further than `lead` past the newest received sample.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::RecvTimeoutError;
+use wptd_dsp::{Sample, fade_in};
+
+use super::Tap;
+use super::session::Stint;
+use super::synthesis::{Waveform, WaveformReceiver};
+use crate::config::Config;
+use crate::radio::{Fault, Lost, Transmitter};
+
+/// About the most samples in one write: 128 KiB, which stays in the cache.
+const WRITE_SAMPLES: usize = 1 << 14;
+const STOP_POLL: Duration = Duration::from_millis(20);
+
+pub(super) struct Sender<'a> {
+    stint: &'a Stint<'a>,
+    air: Air<'a>,
+    waveforms: &'a WaveformReceiver,
+    config: Arc<Config>,
+    pilot: Vec<Sample>,
+    /// The current waveform, repeated so that a write can start anywhere in its period.
+    tile: Vec<Sample>,
+    fade: Vec<f32>,
+    scratch: Vec<Sample>,
+    /// The time of the next sample of power.
+    cursor: u64,
+    /// Whether power is on the air at the cursor.
+    in_burst: bool,
+}
+
+/// The transmitter, and the recording of what it is given.
+struct Air<'a> {
+    transmitter: Box<dyn Transmitter>,
+    tap: Option<&'a mut Tap>,
+    origin: u64,
+    sent_until: u64,
+}
+
+impl Air<'_> {
+    fn write(
+        &mut self,
+        start: u64,
+        samples: &[Sample],
+        ends_burst: bool,
+        is_pilot: bool,
+    ) -> Result<(), Lost> {
+        self.transmitter.write(start, samples, ends_burst)?;
+        if let Some(tap) = &mut self.tap {
+            if !tap.is_windows_only() {
+                tap.push_silence(self.origin + self.sent_until, self.origin + start);
+            }
+            if is_pilot || !tap.is_windows_only() {
+                tap.push(self.origin + start, samples);
+            }
+        }
+        self.sent_until = start + samples.len() as u64;
+        Ok(())
+    }
+}
+
+impl<'a> Sender<'a> {
+    pub fn new(
+        stint: &'a Stint<'a>,
+        transmitter: Box<dyn Transmitter>,
+        waveforms: &'a WaveformReceiver,
+        tap: Option<&'a mut Tap>,
+    ) -> Sender<'a> {
+        let (frame, config) = (stint.frame, stint.controls.config());
+        let pilot = pilot(stint, &config);
+        // Until the first allocation, power is spread evenly, as in the pilot's steady second chip.
+        let even = &pilot[frame.chip()..][..frame.period()];
+        let tile = even.repeat(WRITE_SAMPLES.max(frame.ramp()).div_ceil(frame.period()) + 1);
+        Sender {
+            stint,
+            air: Air { transmitter, tap, origin: stint.origin, sent_until: 0 },
+            waveforms,
+            config,
+            tile,
+            fade: (0..frame.ramp()).map(|index| fade_in(index, frame.ramp())).collect(),
+            scratch: Vec::with_capacity(pilot.len()),
+            pilot,
+            cursor: 0,
+            in_burst: false,
+        }
+    }
+
+    pub fn sent_until(&self) -> u64 {
+        self.air.sent_until
+    }
+
+    pub fn run(&mut self) -> Result<(), Lost> {
+        let stint = self.stint;
+        for block in (stint.first_block..stint.end_block).take_while(|_| !stint.is_over()) {
+            let (start, now) = (stint.block_start(block), stint.received.load(Relaxed));
+            stint.controls.meters().block_samples.add(stint.frame.block() as u64);
+            if start < now && !stint.timing.waits_for_host {
+                stint
+                    .controls
+                    .faults()
+                    .note(Fault::Late, "a block's time passed before it was sent, so it was skipped");
+                self.end_burst()?;
+                continue;
+            }
+            self.send_pilot(start)?;
+            // The last block fades out inside its own time.
+            let fade_out = if block + 1 == stint.end_block { self.fade.len() as u64 } else { 0 };
+            self.send_power(block, stint.block_start(block + 1) - fade_out)?;
+        }
+        self.end_burst()
+    }
+
+    fn send_pilot(&mut self, start: u64) -> Result<(), Lost> {
+        self.scratch.clone_from(&self.pilot);
+        if std::mem::take(&mut self.in_burst) {
+            let outgoing = &self.tile[self.phase()..];
+            for ((sample, outgoing), weight) in self.scratch.iter_mut().zip(outgoing).zip(&self.fade) {
+                *sample += outgoing * (1.0 - weight);
+            }
+        }
+        self.air.write(start, &self.scratch, true, true)?;
+        self.cursor = start + self.stint.timing.power_start as u64;
+        Ok(())
+    }
+
+    fn send_power(&mut self, block: u64, end: u64) -> Result<(), Lost> {
+        let (stint, timing) = (self.stint, &self.stint.timing);
+        let ramp = self.fade.len() as u64;
+        // A new waveform needs room to fade in.
+        let last_change = end - ramp;
+        let mut held_until = stint.block_start(block) + (timing.listen.end as usize + timing.lead) as u64;
+        if timing.waits_for_host {
+            held_until = held_until.min(last_change);
+        }
+        let step = stint.frame.samples(1e-3).clamp(1, timing.lead.max(2) / 2) as u64;
+        let patience = if timing.waits_for_host {
+            STOP_POLL
+        } else {
+            Duration::from_secs_f64(stint.frame.seconds(step as usize) / 2.0)
+        };
+
+        while !stint.is_over() {
+            self.send_until(held_until.min(end))?;
+            if self.cursor > last_change {
+                break;
+            }
+            match self.waveforms.waveforms.recv_timeout(patience) {
+                Ok(waveform) => {
+                    let is_current = waveform.block >= block;
+                    self.change_to(waveform)?;
+                    if is_current {
+                        break;
+                    }
+                }
+                Err(RecvTimeoutError::Timeout) if timing.waits_for_host => {}
+                Err(RecvTimeoutError::Timeout) => {
+                    held_until = held_until.max(stint.received.load(Relaxed) + timing.lead as u64);
+                }
+                Err(RecvTimeoutError::Disconnected) => stint.controls.stop(),
+            }
+        }
+        self.send_until(end)
+    }
+
+    /// Goes on with the current waveform, fading it in if it starts the burst.
+    fn send_until(&mut self, end: u64) -> Result<(), Lost> {
+        if !self.in_burst && self.cursor < end && !self.stint.is_over() {
+            self.hold_outgoing();
+            self.fade_to_tile()?;
+        }
+        while self.cursor < end && !self.stint.is_over() {
+            let count = (end - self.cursor).min(WRITE_SAMPLES as u64) as usize;
+            self.air.write(self.cursor, &self.tile[self.phase()..][..count], false, false)?;
+            self.advance(count);
+        }
+        Ok(())
+    }
+
+    fn change_to(&mut self, waveform: Waveform) -> Result<(), Lost> {
+        let Waveform { heard_at, config, period, .. } = waveform;
+        if !Arc::ptr_eq(&config, &self.config) {
+            self.air.transmitter.retune(&config);
+            self.pilot = pilot(self.stint, &config);
+            self.config = config;
+        }
+        self.hold_outgoing();
+        self.tile.chunks_exact_mut(period.len()).for_each(|part| part.copy_from_slice(&period));
+        let _ = self.waveforms.recycler.try_send(period);
+        self.stint.controls.meters().latency.add(Instant::now().saturating_duration_since(heard_at));
+        self.fade_to_tile()
+    }
+
+    /// Puts in `scratch` what would be sent next: the current waveform, or silence between bursts.
+    fn hold_outgoing(&mut self) {
+        self.scratch.clear();
+        if self.in_burst {
+            self.scratch.extend_from_slice(&self.tile[self.phase()..][..self.fade.len()]);
+        }
+        self.scratch.resize(self.fade.len(), Sample::ZERO);
+    }
+
+    fn fade_to_tile(&mut self) -> Result<(), Lost> {
+        let incoming = &self.tile[self.phase()..];
+        for ((sample, incoming), weight) in self.scratch.iter_mut().zip(incoming).zip(&self.fade) {
+            *sample += (incoming - *sample) * weight;
+        }
+        self.air.write(self.cursor, &self.scratch, false, false)?;
+        self.in_burst = true;
+        self.advance(self.fade.len());
+        Ok(())
+    }
+
+    fn end_burst(&mut self) -> Result<(), Lost> {
+        if !self.in_burst {
+            return Ok(());
+        }
+        self.hold_outgoing();
+        self.scratch.iter_mut().zip(&self.fade).for_each(|(sample, weight)| *sample *= 1.0 - weight);
+        self.in_burst = false;
+        self.air.write(self.cursor, &self.scratch, true, false)
+    }
+
+    fn advance(&mut self, count: usize) {
+        self.cursor += count as u64;
+        self.stint.controls.meters().power_samples.add(count as u64);
+    }
+
+    /// Where the cursor lies in the waveform's period.
+    fn phase(&self) -> usize {
+        (self.cursor % self.stint.frame.period() as u64) as usize
+    }
+}
+
+fn pilot(stint: &Stint, config: &Config) -> Vec<Sample> {
+    wptd_dsp::pilot(stint.frame, config.power.total_w / config.tx_full_scale_w())
+}

@@ -1,0 +1,102 @@
+//! Radios behind one trait. Driver quirks stop here.
+//!
+//! Time is the sample count. On every opening of a radio, sample 0 is the start of the first block.
+
+mod faults;
+mod virtual_radio;
+
+use std::ops::Range;
+
+use wptd_dsp::{Frame, Sample};
+
+pub use faults::{Fault, Faults};
+pub use virtual_radio::VirtualRadio;
+
+use crate::config::Config;
+use crate::error::Result;
+
+pub trait Radio: Send {
+    /// Opens and tunes the radio. It is called again, after both halves are dropped, if the radio is lost.
+    fn open(&mut self, faults: &Faults) -> Result<Connection>;
+}
+
+/// The real radio that `config` names, not yet opened.
+pub fn real(_config: &Config) -> Result<Box<dyn Radio>> {
+    Err(crate::error::Error::Input(
+        "radio.kind: this wptd was built without SoapySDR; use \"virtual\"".into(),
+    ))
+}
+
+/// Refuses a rate, a block length or another setting that the named radio cannot do. Opens nothing.
+pub fn refuse_unfit(_config: &Config) -> Result<()> {
+    Ok(())
+}
+
+/// The share of the time for which the named radio keeps power on the air.
+pub fn power_share(_config: &Config, frame: &Frame) -> f64 {
+    frame.power_share()
+}
+
+/// An open radio. Each half runs on its own thread.
+pub struct Connection {
+    pub transmitter: Box<dyn Transmitter>,
+    pub receiver: Box<dyn Receiver>,
+    pub timing: Timing,
+}
+
+/// The radio no longer works and must be opened again. The text says why.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Lost(pub String);
+
+/// Dropping a transmitter ends any transmission.
+pub trait Transmitter: Send {
+    /// Queues all of `samples` to air from `start`. Within a burst, each write starts where the last ended.
+    /// A fault that the next burst can survive is counted, not returned. It blocks for a bounded time.
+    fn write(&mut self, start: u64, samples: &[Sample], ends_burst: bool) -> std::result::Result<(), Lost>;
+
+    /// Hears of a new policy or power, just before the first waveform that follows it.
+    fn retune(&mut self, _config: &Config) {}
+}
+
+pub trait Receiver: Send {
+    /// Fills the front of `samples` and returns the first one's time and their number, or `None` after a
+    /// short wait with nothing to give. Times rise, and jump where samples were lost. Nothing before
+    /// `wanted` is needed, so a radio may skip to it.
+    fn read(
+        &mut self,
+        wanted: u64,
+        samples: &mut [Sample],
+    ) -> std::result::Result<Option<(u64, usize)>, Lost>;
+}
+
+/// How a radio fits into the block, in samples.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Timing {
+    /// What the detector is given, from the block's start. It begins before the pilot if the radio hears that.
+    pub listen: Range<i64>,
+    /// Where the power waveform starts, from the block's start.
+    pub power_start: usize,
+    /// How far transmission is kept ahead of the newest received sample.
+    pub lead: usize,
+    /// Whether the radio's clock stands still until it is written to. If not, the previous allocation is
+    /// sent for as long as the new one is late, and a block whose time has passed is skipped.
+    pub waits_for_host: bool,
+    /// The most samples to ask for in one read.
+    pub read_length: usize,
+}
+
+impl Timing {
+    /// The timing of a full-duplex radio with timestamps, whose clock runs on by itself.
+    pub fn timed(frame: &Frame, lead_s: f64) -> Timing {
+        let margin = frame.listen_margin() as i64;
+        Timing {
+            listen: -margin..frame.listen_length() as i64 - margin,
+            power_start: frame.power().start,
+            lead: frame.samples(lead_s),
+            waits_for_host: false,
+            // Reads of a millisecond keep the transmitter's idea of the time fresh.
+            read_length: frame.samples(1e-3).max(64),
+        }
+    }
+}

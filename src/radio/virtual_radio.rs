@@ -1,0 +1,177 @@
+//! The virtual radio: the simulated world behind the radio trait.
+//!
+//! Its clock waits for the transmitter, so a seed gives the same run on any machine, paced or not.
+
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::Sender;
+use wptd_dsp::{Frame, Sample};
+
+use super::{Connection, Fault, Faults, Lost, Radio, Receiver, Timing, Transmitter};
+use crate::config::Config;
+use crate::error::{Error, Result};
+use crate::world::{Truth, World};
+
+const DEFAULT_LEAD_S: f64 = 400e-6;
+/// The longest that a read waits, so that the pipeline can stop promptly.
+const PATIENCE: Duration = Duration::from_millis(20);
+/// A block's truth is made at most two blocks before its record; the rest is room for queued records.
+const TRUTH_QUEUE: usize = 1024;
+
+pub struct VirtualRadio {
+    world: Option<World>,
+    frame: Frame,
+    lead_s: f64,
+    paced: bool,
+    truths: Sender<Truth>,
+}
+
+impl VirtualRadio {
+    /// Also returns where each block's truth arrives, for the records.
+    pub fn new(
+        config: &Config,
+        seed: u64,
+        paced: bool,
+    ) -> Result<(VirtualRadio, crossbeam_channel::Receiver<Truth>)> {
+        let (truths, receiver) = crossbeam_channel::bounded(TRUTH_QUEUE);
+        let (world, frame) = (Some(World::new(config, seed)?), config.frame()?);
+        let lead_s = config.radio.lead_s.unwrap_or(DEFAULT_LEAD_S);
+        Ok((VirtualRadio { world, frame, lead_s, paced, truths }, receiver))
+    }
+}
+
+impl Radio for VirtualRadio {
+    fn open(&mut self, faults: &Faults) -> Result<Connection> {
+        let world =
+            self.world.take().ok_or_else(|| Error::Runtime("the virtual radio opens only once".into()))?;
+        let shared = Arc::new(Shared {
+            air: Mutex::new(Air { world, closed: false, awaited: u64::MAX }),
+            written: Condvar::new(),
+        });
+        let pace = self.paced.then(|| Pace {
+            frame: self.frame.clone(),
+            origin: Instant::now(),
+            faults: faults.clone(),
+        });
+        Ok(Connection {
+            transmitter: Box::new(VirtualTransmitter { shared: shared.clone(), truths: self.truths.clone() }),
+            receiver: Box::new(VirtualReceiver { shared, next: 0, pace }),
+            timing: Timing {
+                waits_for_host: true,
+                read_length: self.frame.samples(0.01).clamp(64, 1 << 15),
+                ..Timing::timed(&self.frame, self.lead_s)
+            },
+        })
+    }
+}
+
+struct Air {
+    world: World,
+    /// Nothing more will be transmitted.
+    closed: bool,
+    /// The sample that the receiver is waiting for.
+    awaited: u64,
+}
+
+struct Shared {
+    air: Mutex<Air>,
+    written: Condvar,
+}
+
+impl Shared {
+    fn lock(&self) -> MutexGuard<'_, Air> {
+        self.air.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+struct VirtualTransmitter {
+    shared: Arc<Shared>,
+    truths: Sender<Truth>,
+}
+
+impl Transmitter for VirtualTransmitter {
+    fn write(&mut self, start: u64, samples: &[Sample], _ends_burst: bool) -> std::result::Result<(), Lost> {
+        let mut air = self.shared.lock();
+        air.world.transmit(start, samples);
+        for truth in air.world.take_truths() {
+            // Full only if nobody reads the truth.
+            let _ = self.truths.try_send(truth);
+        }
+        if air.world.horizon() > air.awaited {
+            drop(air);
+            self.shared.written.notify_one();
+        }
+        Ok(())
+    }
+
+    fn retune(&mut self, config: &Config) {
+        self.shared.lock().world.retune(config);
+    }
+}
+
+impl Drop for VirtualTransmitter {
+    fn drop(&mut self) {
+        self.shared.lock().closed = true;
+        self.shared.written.notify_one();
+    }
+}
+
+struct VirtualReceiver {
+    shared: Arc<Shared>,
+    next: u64,
+    pace: Option<Pace>,
+}
+
+impl Receiver for VirtualReceiver {
+    fn read(
+        &mut self,
+        wanted: u64,
+        samples: &mut [Sample],
+    ) -> std::result::Result<Option<(u64, usize)>, Lost> {
+        let start = self.next.max(wanted);
+        let end = start + samples.len() as u64;
+        if self.pace.as_mut().is_some_and(|pace| !pace.reach(end)) {
+            return Ok(None);
+        }
+        let mut air = self.shared.lock();
+        air.awaited = end - 1;
+        let is_ahead = |air: &mut Air| air.world.horizon() < end && !air.closed;
+        let waited = self.shared.written.wait_timeout_while(air, PATIENCE, is_ahead);
+        let (mut air, wait) = waited.unwrap_or_else(PoisonError::into_inner);
+        air.awaited = u64::MAX;
+        if wait.timed_out() {
+            return Ok(None);
+        }
+        air.world.receive(start, samples);
+        self.next = end;
+        Ok(Some((start, samples.len())))
+    }
+}
+
+/// Holds the sample count to the wall clock.
+struct Pace {
+    frame: Frame,
+    /// When sample 0 was due.
+    origin: Instant,
+    faults: Faults,
+}
+
+impl Pace {
+    /// Sleeps towards the time of `sample`, and returns whether it has come.
+    fn reach(&mut self, sample: u64) -> bool {
+        let due = self.origin + Duration::from_secs_f64(sample as f64 / self.frame.sample_rate_hz());
+        let now = Instant::now();
+        let lag = now.saturating_duration_since(due);
+        if lag.as_secs_f64() > self.frame.spec().block_s {
+            self.faults.note(
+                Fault::Late,
+                "the virtual radio fell a block behind real time; the machine is too busy",
+            );
+            self.origin += lag;
+        }
+        let wait = due.saturating_duration_since(now);
+        std::thread::sleep(wait.min(PATIENCE));
+        wait <= PATIENCE
+    }
+}

@@ -1,0 +1,89 @@
+//! What a config would radiate, and the refusals that follow from it. None of this is legal advice.
+
+use std::f64::consts::PI;
+
+use crate::config::{Config, PolicyName, RadioKind};
+use crate::error::{Error, Result};
+use crate::units::{db_to_ratio, w_to_dbm};
+
+/// FCC 15.247: at most 8 dBm in any 3 kHz.
+pub const DENSITY_LIMIT_DBM: f64 = 8.0;
+const DENSITY_WIDTH_HZ: f64 = 3e3;
+
+/// Refuses a config that must not go on the air, or that its radio cannot carry out. Opens no radio.
+pub fn refuse_unfit(config: &Config) -> Result<()> {
+    config.frame()?;
+    refuse_outside_band(config)?;
+    refuse_clipping(config)?;
+    crate::radio::refuse_unfit(config)
+}
+
+fn refuse_outside_band(config: &Config) -> Result<()> {
+    let (air, [lower_hz, upper_hz]) = (&config.air, config.safety.band_hz);
+    let band = format!("safety.band_hz, {} to {} MHz", lower_hz / 1e6, upper_hz / 1e6);
+    let (from_hz, to_hz) =
+        (air.center_hz - air.bandwidth_hz() / 2.0, air.center_hz + air.bandwidth_hz() / 2.0);
+    if from_hz < lower_hz || to_hz > upper_hz {
+        return Err(Error::Input(format!(
+            "air.center_hz: the emission, {} to {} MHz, lies outside {band}; move or narrow it, \
+             or state the band that you may use",
+            from_hz / 1e6,
+            to_hz / 1e6
+        )));
+    }
+    let oscillator_hz = air.center_hz + config.lo_offset_hz();
+    if config.radio.kind == RadioKind::Soapy && !(lower_hz..=upper_hz).contains(&oscillator_hz) {
+        return Err(Error::Input(format!(
+            "radio.lo_offset_hz: the oscillator would leak at {} MHz, outside {band}; use a smaller offset",
+            oscillator_hz / 1e6
+        )));
+    }
+    Ok(())
+}
+
+fn refuse_clipping(config: &Config) -> Result<()> {
+    let most_w = config.tx_full_scale_w() / db_to_ratio(config.power.headroom_db);
+    if config.power.total_w > most_w * (1.0 + 1e-9) {
+        return Err(Error::Input(format!(
+            "power.total_w: {} W would clip, as full scale is {:.1} dBm and peaks need {} dB; \
+             use at most {:.3e} W, or raise the transmit gain and radio.tx_full_scale_dbm",
+            config.power.total_w,
+            w_to_dbm(config.tx_full_scale_w()),
+            config.power.headroom_db,
+            // Rounded down, so that the printed figure passes.
+            most_w * 0.9995
+        )));
+    }
+    Ok(())
+}
+
+/// The worst case of what a config radiates.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Emission {
+    pub eirp_w: f64,
+    /// The most conducted power in any 3 kHz.
+    pub density_w: f64,
+    /// The public exposure limit of FCC 1.1310 at this frequency.
+    pub exposure_limit_w_per_m2: f64,
+    /// The far-field distance at which the power density falls to that limit.
+    pub exposure_distance_m: f64,
+}
+
+impl Emission {
+    pub fn of(config: &Config) -> Emission {
+        let (air, power) = (&config.air, &config.power);
+        let tone_w = match config.policy.name {
+            PolicyName::Uniform => power.total_w / air.subchannels as f64,
+            _ => power.subchannel_cap_w.unwrap_or(power.total_w),
+        };
+        let eirp_w = power.total_w * db_to_ratio(config.safety.antenna_gain_dbi);
+        // f / 1500 mW/cm² from 300 to 1500 MHz, and level on either side. Under 30 MHz this errs on the safe side.
+        let exposure_limit_w_per_m2 = 10.0 * (air.center_hz / 1500e6).clamp(0.2, 1.0);
+        Emission {
+            eirp_w,
+            density_w: (tone_w * (DENSITY_WIDTH_HZ / air.spacing_hz).ceil()).min(power.total_w),
+            exposure_limit_w_per_m2,
+            exposure_distance_m: (eirp_w / (4.0 * PI * exposure_limit_w_per_m2)).sqrt(),
+        }
+    }
+}

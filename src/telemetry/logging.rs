@@ -1,0 +1,81 @@
+//! The log on standard error. A thread of its own writes it, so that no stage ever waits for a terminal.
+
+use std::io::{self, IsTerminal, Write};
+use std::sync::{LazyLock, OnceLock};
+use std::time::Duration;
+
+use crossbeam_channel::{Sender, bounded};
+use indicatif::{MultiProgress, ProgressBar};
+use tracing_subscriber::EnvFilter;
+
+const QUEUED_LINES: usize = 4096;
+const FLUSH_PATIENCE: Duration = Duration::from_secs(1);
+
+enum Message {
+    Line(Vec<u8>),
+    Flush(Sender<()>),
+}
+
+static QUEUE: OnceLock<Sender<Message>> = OnceLock::new();
+/// What is redrawn in place at the bottom of the terminal. Log lines go above it.
+static LIVE: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
+
+/// Logs at the level that `RUST_LOG` names, or else `info`.
+pub fn start() {
+    let (sender, messages) = bounded(QUEUED_LINES);
+    let write_lines = move || {
+        for message in messages {
+            match message {
+                Message::Line(line) => drop(LIVE.suspend(|| io::stderr().write_all(&line))),
+                Message::Flush(done) => drop(done),
+            }
+        }
+    };
+    if std::thread::Builder::new().name("log".into()).spawn(write_lines).is_err()
+        || QUEUE.set(sender).is_err()
+    {
+        return;
+    }
+    let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new("info"));
+    let colours = io::stderr().is_terminal() && console::colors_enabled_stderr();
+    let _ = tracing_subscriber::fmt()
+        .with_env_filter(filter)
+        .with_target(false)
+        .with_ansi(colours)
+        .with_writer(|| Queued)
+        .try_init();
+}
+
+/// Waits for what has been logged to be written.
+pub fn flush() {
+    let (done, finished) = bounded(0);
+    if QUEUE.get().is_some_and(|queue| queue.send_timeout(Message::Flush(done), FLUSH_PATIENCE).is_ok()) {
+        let _ = finished.recv_timeout(FLUSH_PATIENCE);
+    }
+}
+
+/// Keeps `bar` below the log, on standard error.
+pub fn show_progress(bar: ProgressBar) -> ProgressBar {
+    LIVE.add(bar)
+}
+
+/// Keeps `bar` below the log, on standard output.
+pub fn show_result(bar: ProgressBar) -> ProgressBar {
+    LIVE.set_draw_target(indicatif::ProgressDrawTarget::stdout());
+    LIVE.add(bar)
+}
+
+struct Queued;
+
+impl Write for Queued {
+    fn write(&mut self, line: &[u8]) -> io::Result<usize> {
+        if let Some(queue) = QUEUE.get() {
+            let _ = queue.try_send(Message::Line(line.to_vec()));
+        }
+        Ok(line.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}

@@ -1,0 +1,87 @@
+//! What people and programs see of a run: block records, recordings, the live table and the summary.
+//!
+//! One stage takes every decided block, updates the [`Status`] that all displays read, and passes the
+//! block on to the writers. In a paced run it never waits for them.
+
+pub mod logging;
+mod record;
+mod recorder;
+mod status;
+mod summary;
+mod table;
+mod writer;
+
+use std::sync::Arc;
+
+use crossbeam_channel::{Receiver, bounded};
+
+pub use recorder::{Direction, start_recorder};
+pub use status::{SharedStatus, Status};
+pub use summary::summary;
+pub use table::table;
+pub use writer::{Destination, LineFormat, start_writer};
+
+use crate::error::Result;
+use crate::pipeline::{Block, Controls, Crew, Duty, Outlet, Tapped};
+use crate::text::printable;
+use crate::world::Truth;
+
+const BLOCK_QUEUE: usize = 256;
+
+/// A decided block and, from the virtual radio, what really happened in it.
+#[derive(Debug)]
+pub struct Observation {
+    pub block: Arc<Block>,
+    pub truth: Option<Truth>,
+}
+
+/// Where blocks go.
+#[derive(Default)]
+pub struct Audience {
+    pub writers: Vec<Outlet<Arc<Observation>>>,
+    pub recorders: Vec<Outlet<Tapped>>,
+}
+
+/// Starts the telemetry stage, and returns the way into it.
+pub fn start(
+    crew: &mut Crew,
+    paced: bool,
+    status: SharedStatus,
+    truths: Option<Receiver<Truth>>,
+    audience: Audience,
+) -> Result<Outlet<Block>> {
+    let (sender, blocks) = bounded::<Block>(BLOCK_QUEUE);
+    let controls = crew.controls().clone();
+    let names: Vec<String> = controls.config().device_names().iter().map(|name| printable(name)).collect();
+    crew.spawn("telemetry", Duty::Signal, move || {
+        for block in blocks {
+            for event in &block.decision.events {
+                tracing::warn!(block = block.hearing.block, "device {} {}", names[event.device], event.kind);
+            }
+            // The truth of a block is made before its uplink is heard. Those of dropped blocks come first.
+            let is_current = |truth: &Truth| {
+                let half_block = block.config.air.block_s * block.config.radio.sample_rate_hz / 2.0;
+                truth.pilot_start as i64 + half_block as i64 > block.hearing.block_start
+            };
+            let truth = truths.as_ref().and_then(|truths| truths.try_iter().find(is_current));
+            let observation = Arc::new(Observation { block: Arc::new(block), truth });
+            status.lock().add(observation.clone());
+            audience.tell(&observation, &controls);
+        }
+        Ok(())
+    })?;
+    Ok(Outlet::new(sender, paced))
+}
+
+impl Audience {
+    fn tell(&self, observation: &Arc<Observation>, controls: &Controls) {
+        for recorder in &self.recorders {
+            // A recorder that is too slow for this has lost the block's samples too, and those are counted.
+            let _ = recorder.send(Tapped::Block(observation.block.clone()));
+        }
+        let refusals = self.writers.iter().filter(|writer| writer.send(observation.clone()).is_err()).count();
+        if refusals > 0 {
+            controls.meters().dropped_records.add(1);
+        }
+    }
+}

@@ -1,0 +1,112 @@
+//! The block record: one line of `--jsonl`. It holds no wall-clock time, so a seed fixes every byte.
+
+use serde::Serialize;
+use wptd_dsp::Level;
+
+use super::Observation;
+use crate::control::{Heard, Report};
+
+const FORMAT_VERSION: u32 = 1;
+
+#[derive(Serialize)]
+pub(super) struct Record<'a> {
+    block: u64,
+    reports: Vec<ReportRecord<'a>>,
+    power_w: &'a [f64],
+    #[serde(skip_serializing_if = "Option::is_none")]
+    truth: Option<Vec<ReportRecord<'a>>>,
+    missing: Vec<Missing>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    sent_share: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    simulated: Option<Vec<Simulated>>,
+    version: u32,
+}
+
+#[derive(Serialize)]
+struct ReportRecord<'a> {
+    device: usize,
+    level: &'static str,
+    subchannels: &'a [usize],
+    gains: &'a [f64],
+    #[serde(skip_serializing_if = "Option::is_none")]
+    charge: Option<f64>,
+}
+
+/// A device without a valid report.
+#[derive(Serialize)]
+struct Missing {
+    device: usize,
+    slot: &'static str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    count: Option<usize>,
+    state: &'static str,
+    /// The level that the controller assumes.
+    level: Option<&'static str>,
+}
+
+#[derive(Serialize)]
+struct Simulated {
+    charge: f64,
+    harvested_j: f64,
+    hibernating: bool,
+}
+
+/// What a slot held, in the word that records, tables and summaries use.
+pub(super) fn slot_name(heard: &Heard) -> &'static str {
+    match heard {
+        Heard::Report(_) => "report",
+        Heard::Silence => "silent",
+        Heard::Garbled => "garbled",
+        Heard::Miscount { .. } => "miscount",
+        Heard::Lost => "lost",
+    }
+}
+
+impl<'a> From<&'a Report> for ReportRecord<'a> {
+    fn from(report: &'a Report) -> Self {
+        ReportRecord {
+            device: report.device,
+            level: report.level.name(),
+            subchannels: &report.subchannels,
+            gains: &report.gains,
+            charge: report.reading.map(Level::charge_of_reading),
+        }
+    }
+}
+
+impl<'a> From<&'a Observation> for Record<'a> {
+    fn from(Observation { block, truth }: &'a Observation) -> Self {
+        let (mut reports, mut missing) = (Vec::new(), Vec::new());
+        for (device, (heard, view)) in block.hearing.heard.iter().zip(&block.decision.devices).enumerate() {
+            match heard {
+                Heard::Report(report) => reports.push(report.into()),
+                _ => missing.push(Missing {
+                    device,
+                    slot: slot_name(heard),
+                    count: if let Heard::Miscount { count } = heard { Some(*count) } else { None },
+                    state: view.presence.name(),
+                    level: view.level.map(Level::name),
+                }),
+            }
+        }
+        let devices = truth.as_ref().map(|truth| truth.devices.iter());
+        Record {
+            block: block.hearing.block,
+            reports,
+            power_w: &block.decision.power_w,
+            truth: devices.clone().map(|all| all.filter_map(|d| d.report.as_ref()).map(Into::into).collect()),
+            missing,
+            sent_share: Some(block.sent_share).filter(|&share| share < 1.0),
+            simulated: devices.map(|all| {
+                all.map(|d| Simulated {
+                    charge: d.charge,
+                    harvested_j: d.harvested_j,
+                    hibernating: d.hibernating,
+                })
+                .collect()
+            }),
+            version: FORMAT_VERSION,
+        }
+    }
+}

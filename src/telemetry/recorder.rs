@@ -1,0 +1,111 @@
+//! The stage that writes a tapped stream as a SigMF recording, and annotates its blocks.
+
+use crossbeam_channel::{Receiver, Sender};
+use wptd_dsp::{Frame, Sample};
+
+use crate::capture::BlockMark;
+use crate::capture::write::{Annotation, Label, Recording};
+use crate::control::Heard;
+use crate::error::Result;
+use crate::pipeline::{Block, Crew, Duty, Tap, Tapped};
+use crate::units::ratio_to_db;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Direction {
+    Receive,
+    Transmit,
+}
+
+/// Starts a recorder, and returns the tap that feeds it.
+pub fn start_recorder(
+    crew: &mut Crew,
+    mut recording: Recording,
+    direction: Direction,
+    paced: bool,
+    windows_only: bool,
+) -> Result<Tap> {
+    let controls = crew.controls().clone();
+    let frame = controls.config().frame()?;
+    let (tap, tapped, recycler) = Tap::new(paced, windows_only, controls);
+    crew.spawn("recorder", Duty::File, move || {
+        let written = write(&mut recording, &tapped, &recycler, &frame, direction);
+        let finished = recording.finish();
+        if let (Err(error), true) = (&written, paced) {
+            tracing::error!("{error}; the recording ends here, and the radio goes on");
+            tapped.iter().for_each(drop);
+        }
+        written.and(finished)
+    })?;
+    Ok(tap)
+}
+
+fn write(
+    recording: &mut Recording,
+    tapped: &Receiver<Tapped>,
+    recycler: &Sender<Vec<Sample>>,
+    frame: &Frame,
+    direction: Direction,
+) -> Result<()> {
+    for message in tapped {
+        match message {
+            Tapped::Samples { stream_index, samples } => {
+                recording.append(stream_index, &samples)?;
+                let _ = recycler.try_send(samples);
+            }
+            Tapped::Block(block) => {
+                annotations(&block, frame, direction)
+                    .into_iter()
+                    .try_for_each(|each| recording.annotate(each))?;
+            }
+        }
+    }
+    Ok(())
+}
+
+/// A block's annotations, ascending.
+fn annotations(block: &Block, frame: &Frame, direction: Direction) -> Vec<Annotation> {
+    let (hearing, air) = (&block.hearing, &block.config.air);
+    let received = direction == Direction::Receive;
+    // The receiver hears everything late by the radio's delay, which the node's own pilot shows.
+    let start = hearing.own_pilot.filter(|_| received).map_or(hearing.block_start, |pilot| pilot.start);
+    let band = |center_hz: f64, width_hz: f64| Some((center_hz - width_hz / 2.0, center_hz + width_hz / 2.0));
+    let part = |label: Label, from: i64, length: usize| Annotation {
+        band_hz: band(air.center_hz, air.bandwidth_hz()),
+        block: Some(hearing.block),
+        ..Annotation::new(from.max(0) as u64, length as u64, label)
+    };
+    let listened_from = hearing.listened.start.max(0);
+    let mark = BlockMark {
+        block: hearing.block,
+        stream_index: listened_from as u64,
+        len: (hearing.listened.end - listened_from) as u64,
+    };
+    // A half-duplex radio is back on the air when it can be, which may be before the devices stop repeating.
+    let uplink = frame.uplink().start..frame.uplink().end.min(hearing.power_start);
+    let mut all = vec![
+        part(Label::Pilot, start, frame.pilot().len()),
+        Annotation {
+            mark: received.then_some(mark),
+            ..part(Label::Uplink, start + uplink.start as i64, uplink.len())
+        },
+        part(Label::Power, start + hearing.power_start as i64, frame.block() - hearing.power_start),
+    ];
+    let names = block.config.device_names();
+    for (heard, &slot_start) in hearing.heard.iter().zip(&hearing.slot_starts).filter(|_| received) {
+        let Heard::Report(report) = heard else { continue };
+        all.extend(report.subchannels.iter().zip(&report.gains).map(|(&subchannel, &gain)| Annotation {
+            band_hz: band(air.center_hz + frame.offset_hz(subchannel), air.spacing_hz),
+            device: Some(report.device),
+            subchannel: Some(subchannel),
+            comment: Some(format!(
+                "{}: {}, {:.1} dB",
+                names[report.device],
+                report.level.name(),
+                ratio_to_db(gain)
+            )),
+            ..part(Label::DevicePilot, slot_start, frame.slot())
+        }));
+    }
+    all.sort_by_key(|annotation| annotation.stream_index);
+    all
+}
