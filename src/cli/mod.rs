@@ -6,6 +6,8 @@ mod check;
 mod record;
 mod run;
 mod session;
+mod simulate;
+mod study;
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -30,6 +32,8 @@ enum Command {
     Run(run::Args),
     Allocate(allocate::Args),
     Check(check::Args),
+    Simulate(simulate::Args),
+    Study(study::Args),
 }
 
 /// The flags with which every subcommand finds its config.
@@ -56,6 +60,8 @@ pub fn main() -> ExitCode {
         Command::Run(args) => run::run(args),
         Command::Check(args) => check::run(args),
         Command::Allocate(args) => allocate::run(args),
+        Command::Simulate(args) => simulate::run(args),
+        Command::Study(args) => study::run(args),
     };
     logging::flush();
     match outcome {

@@ -13,6 +13,7 @@ mod power;
 mod radio;
 mod safety;
 mod simulation;
+mod study;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -25,6 +26,7 @@ pub use power::{Power, WhenAllHigh};
 pub use radio::{Radio, RadioKind};
 pub use safety::Safety;
 pub use simulation::{Channel, ChannelModel, Impairments, Simulation};
+pub use study::{Accounting, Study};
 
 use crate::error::Result;
 
@@ -53,6 +55,8 @@ pub struct Config {
     pub devices: Vec<Device>,
     /// The world behind the virtual radio and studies. The controller never reads it.
     pub simulation: Simulation,
+    /// How `simulate` and `study` keep their books.
+    pub study: Study,
 }
 
 impl Default for Config {
@@ -67,6 +71,7 @@ impl Default for Config {
             http: Http::default(),
             devices: devices::default_six(),
             simulation: Simulation::default(),
+            study: Study::default(),
         }
     }
 }
@@ -82,6 +87,7 @@ impl Config {
         self.safety.validate()?;
         self.http.validate()?;
         devices::validate(&self.devices, self.air.subchannels)?;
+        self.study.validate()?;
         self.simulation.validate()
     }
 }

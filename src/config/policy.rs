@@ -30,6 +30,9 @@ pub enum PolicyName {
 }
 
 impl PolicyName {
+    pub const ALL: [PolicyName; 5] =
+        [PolicyName::Uniform, PolicyName::MaxRate, PolicyName::MaxMin, PolicyName::Mcc, PolicyName::Lifetime];
+
     pub fn name(self) -> &'static str {
         match self {
             PolicyName::Mcc => "mcc",

@@ -14,10 +14,21 @@ pub struct Estimate {
     pub level: Option<Level>,
     /// Its weight under `lifetime`.
     pub weight: f64,
-    /// Distinct subchannels, each with its gain.
+    /// Subchannels, ascending, each with its gain.
     pub reported: Vec<(usize, f64)>,
     /// The gain of every other subchannel.
     pub unreported_gain: f64,
+}
+
+impl Estimate {
+    /// The power expected at the device's antenna from `tones`.
+    pub(super) fn harvest_w(&self, tones: &[(usize, f64)]) -> f64 {
+        let gain = |subchannel| match self.reported.binary_search_by_key(&subchannel, |report| report.0) {
+            Ok(place) => self.reported[place].1,
+            Err(_) => self.unreported_gain,
+        };
+        tones.iter().map(|&(subchannel, tone_w)| tone_w * gain(subchannel)).sum()
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -46,6 +57,8 @@ pub struct Allocator {
     /// Each reported subchannel is a column. The others are alike, and share one last column.
     column_of: Vec<usize>,
     subchannel_of: Vec<usize>,
+    /// How many subchannels were reported.
+    columns: usize,
     program: Program,
     workspace: Workspace,
     method: Method,
@@ -60,7 +73,8 @@ impl Allocator {
             power: config.power.clone(),
             solver,
             column_of: vec![NO_COLUMN; subchannels],
-            subchannel_of: Vec::new(),
+            subchannel_of: vec![0; subchannels],
+            columns: 0,
             program: Program::default(),
             workspace: Workspace::default(),
             method: Method::Greedy,
@@ -98,7 +112,7 @@ impl Allocator {
             self.pose(devices, cap_w / total_w);
         }
         if has_choice && !self.program.is_indifferent() {
-            self.method = self.workspace.solve(&mut self.program, self.solver);
+            self.method = self.workspace.solve(&self.program, self.solver);
             self.spend(total_w, cap_w);
         } else {
             let each_w = (total_w / subchannels as f64).min(cap_w);
@@ -113,9 +127,8 @@ impl Allocator {
         let counts = |device: &&Estimate| {
             device.level.is_some() && (name != PolicyName::MaxMin || device.level == lowest)
         };
-        self.assign_columns(devices.iter().filter(counts));
-        let (reported, subchannels) = (self.subchannel_of.len(), self.column_of.len());
-        self.program.reset(reported, subchannels - reported, cap);
+        let largest_gain = self.assign_columns(devices.iter().filter(counts));
+        self.program.reset(self.columns, self.column_of.len() - self.columns, cap, largest_gain);
         let (program, column_of) = (&mut self.program, &self.column_of);
         let at = |level| devices.iter().filter(move |device| device.level == level);
         match name {
@@ -132,27 +145,32 @@ impl Allocator {
         }
     }
 
-    fn assign_columns<'a>(&mut self, devices: impl Iterator<Item = &'a Estimate>) {
-        for subchannel in self.subchannel_of.drain(..) {
-            self.column_of[subchannel] = NO_COLUMN;
-        }
+    /// Returns the largest gain.
+    fn assign_columns<'a>(&mut self, devices: impl Iterator<Item = &'a Estimate>) -> f64 {
+        let (column_of, subchannel_of) = (&mut self.column_of[..], &mut self.subchannel_of[..]);
+        subchannel_of[..self.columns].iter().for_each(|&subchannel| column_of[subchannel] = NO_COLUMN);
+        let (mut columns, mut largest) = (0, 0.0);
         for device in devices {
-            for &(subchannel, _) in &device.reported {
-                if self.column_of[subchannel] == NO_COLUMN {
-                    self.column_of[subchannel] = self.subchannel_of.len();
-                    self.subchannel_of.push(subchannel);
-                }
+            for &(subchannel, gain) in &device.reported {
+                // Without a branch, as no processor can guess which subchannels two devices share.
+                let column = column_of[subchannel].min(columns);
+                column_of[subchannel] = column;
+                subchannel_of[column] = subchannel;
+                columns += usize::from(column == columns);
+                largest = if gain > largest { gain } else { largest };
             }
         }
+        self.columns = columns;
+        largest
     }
 
     fn spend(&mut self, total_w: f64, cap_w: f64) {
         let tones = &mut self.allocation.tones;
         for &(column, share) in self.workspace.shares() {
-            if let Some(&subchannel) = self.subchannel_of.get(column) {
+            if let Some(&subchannel) = self.subchannel_of[..self.columns].get(column) {
                 tones.push((subchannel, (share * total_w).min(cap_w)));
             } else {
-                let each_w = share * total_w / (self.column_of.len() - self.subchannel_of.len()) as f64;
+                let each_w = share * total_w / (self.column_of.len() - self.columns) as f64;
                 let unreported = (0..self.column_of.len()).filter(|&i| self.column_of[i] == NO_COLUMN);
                 tones.extend(unreported.map(|subchannel| (subchannel, each_w.min(cap_w))));
             }

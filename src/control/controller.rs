@@ -113,12 +113,20 @@ impl Controller {
                 self.decision.events.push(DeviceEvent { device, kind });
             }
         }
+        // In a loop of its own, one device's exponential overlaps with the next one's.
+        for (estimate, fading) in self.estimates.iter_mut().zip(&self.fadings) {
+            estimate.unreported_gain = fading.unreported_gain();
+        }
         if self.policy == PolicyName::Lifetime {
             self.balancer.weigh(&self.trackers, &self.fadings, &mut self.estimates);
         }
         let all_high = self.trackers.iter().all(Tracker::needs_nothing)
             && self.trackers.iter().any(|tracker| tracker.level == Some(Level::High));
-        Ok(self.allocator.allocate(&self.estimates, all_high))
+        let allocation = self.allocator.allocate(&self.estimates, all_high);
+        if self.policy == PolicyName::Lifetime {
+            self.balancer.follow(&mut self.estimates, &allocation.tones);
+        }
+        Ok(allocation)
     }
 
     fn observe(&mut self, device: usize, heard: &Heard) -> Option<EventKind> {
@@ -129,7 +137,6 @@ impl Controller {
         {
             fading.learn(&report.subchannels, &report.gains, &self.top_sum_scales);
             estimate.level = Some(report.level);
-            estimate.unreported_gain = fading.unreported_gain();
             estimate.reported.clear();
             estimate.reported.extend(report.subchannels.iter().copied().zip(report.gains.iter().copied()));
             return tracker.hear(report);
@@ -149,13 +156,11 @@ impl Controller {
     fn view(&self, device: usize) -> DeviceView {
         let (tracker, estimate) = (&self.trackers[device], &self.estimates[device]);
         let mean_gain = self.fadings[device].mean_gain();
-        let power_w = &self.decision.power_w;
-        let total_w: f64 = power_w.iter().sum();
+        let tones = &self.allocator.allocation().tones;
         let harvest_w = if estimate.level.is_some() {
-            let excess =
-                |&(subchannel, gain): &(usize, f64)| power_w[subchannel] * (gain - estimate.unreported_gain);
-            Some(total_w * estimate.unreported_gain + estimate.reported.iter().map(excess).sum::<f64>())
+            Some(estimate.harvest_w(tones))
         } else {
+            let total_w: f64 = tones.iter().map(|&(_, tone_w)| tone_w).sum();
             mean_gain.filter(|_| tracker.presence != Presence::Silent).map(|gain| gain * total_w)
         };
         DeviceView {

@@ -51,6 +51,7 @@ pub(super) struct Fading {
 
 impl Fading {
     /// Takes in a sound report. `scales` comes from [`top_sum_scales`].
+    #[inline]
     pub fn learn(&mut self, subchannels: &[usize], gains: &[f64], scales: &[f64]) {
         let count = gains.len();
         let (mut sum, mut least, mut most, mut strongest, mut repeats) = (0.0, f64::MAX, -1.0, 0, false);
@@ -61,10 +62,12 @@ impl Fading {
             most = if gain > most { gain } else { most };
             repeats |= self.strongest == Some(subchannel);
         }
-        if self.reports < MEMORY {
+        let step = if self.reports < MEMORY {
             self.reports += 1.0;
-        }
-        let step = 1.0 / self.reports;
+            1.0 / self.reports
+        } else {
+            1.0 / MEMORY
+        };
         let vote = |yes: bool| f64::from(u8::from(yes)) - 0.5;
         self.independent_mean += step * (sum * scales[count] - self.independent_mean);
         self.flat_mean += step * (sum / count as f64 - self.flat_mean);
@@ -95,6 +98,7 @@ impl Fading {
     }
 
     /// The expected gain of a subchannel that the last report left out.
+    #[inline]
     pub fn unreported_gain(&self) -> f64 {
         if self.is_flat() { self.weakest_gain } else { mean_below(self.independent_mean, self.weakest_gain) }
     }

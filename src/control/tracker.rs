@@ -8,6 +8,8 @@ use super::{Heard, Report};
 
 /// A miscount is told again only after this many blocks without one.
 const MISCOUNT_REST_BLOCKS: u64 = 600;
+/// A fine reading stands in for the missing ones of this many reports.
+const READING_LIFE_REPORTS: u64 = 100;
 /// A device that went silent within this charge of a boundary may have crossed it.
 const CROSSING_CHARGE: f64 = 0.05;
 
@@ -87,8 +89,9 @@ pub(super) struct Tracker {
     /// Blocks since the last valid report.
     pub missed: u64,
     reported_level: Option<Level>,
-    /// The last fine reading, until a report's level contradicts it.
+    /// The last fine reading, until it is stale or a report's level contradicts it.
     reading: Option<u8>,
+    reading_age: u64,
     last_miscount_block: Option<u64>,
 }
 
@@ -100,6 +103,7 @@ impl Tracker {
             missed: 0,
             reported_level: None,
             reading: None,
+            reading_age: 0,
             last_miscount_block: None,
         }
     }
@@ -118,7 +122,10 @@ impl Tracker {
 
     pub fn hear(&mut self, report: &Report) -> Option<EventKind> {
         let was_away = matches!(self.presence, Presence::Silent | Presence::Hibernating);
-        self.reading = report.reading.or(self.reading.filter(|&old| Level::of_reading(old) == report.level));
+        self.reading_age = if report.reading.is_some() { 0 } else { self.reading_age + 1 };
+        let still_holds =
+            |&old: &u8| self.reading_age <= READING_LIFE_REPORTS && Level::of_reading(old) == report.level;
+        self.reading = report.reading.or_else(|| self.reading.filter(still_holds));
         self.presence = Presence::Reporting;
         self.level = Some(report.level);
         self.reported_level = self.level;

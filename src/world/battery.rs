@@ -32,18 +32,24 @@ impl Battery {
         self.energy_j / self.capacity_j
     }
 
+    pub fn energy_j(&self) -> f64 {
+        self.energy_j
+    }
+
     /// A device that ran empty is silent and draws no load until it has harvested up to its wake threshold.
     pub fn is_hibernating(&self) -> bool {
         self.hibernating
     }
 
     /// The energy that the load takes in one block of `block_s`.
+    #[inline]
     pub fn draw_load_j(&self, block_s: f64, rng: &mut impl Rng) -> f64 {
-        let active = rng.random_bool(LOAD_DUTY) && !self.hibernating;
-        if active { self.mean_load_w / LOAD_DUTY * block_s } else { 0.0 }
+        let active = rng.random_bool(LOAD_DUTY) & !self.hibernating;
+        f64::from(u8::from(active)) * self.mean_load_w / LOAD_DUTY * block_s
     }
 
     /// Books one block's income and spending.
+    #[inline]
     pub fn settle(&mut self, harvested_j: f64, spent_j: f64) {
         self.energy_j = (self.energy_j + harvested_j - spent_j).clamp(0.0, self.capacity_j);
         self.hibernating = if self.hibernating { self.energy_j < self.wake_j } else { self.energy_j <= 0.0 };

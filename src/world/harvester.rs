@@ -16,10 +16,12 @@ impl Harvester {
     }
 
     /// Never more than `input_w`.
+    #[inline]
     pub fn output_w(&self, input_w: f64) -> f64 {
-        if self.points.is_empty() {
-            return input_w;
-        }
+        if self.points.is_empty() { input_w } else { self.interpolate_w(input_w) }
+    }
+
+    fn interpolate_w(&self, input_w: f64) -> f64 {
         let input_dbm = w_to_dbm(input_w);
         let above = self.points.partition_point(|point| point[0] <= input_dbm);
         let Some(&[from_dbm, from]) = self.points[..above].last() else { return 0.0 };

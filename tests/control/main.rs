@@ -1,5 +1,7 @@
 //! The controller, its solvers and `wptd allocate`.
 
+mod allocate;
+mod controller;
 mod exact;
 mod optimum;
 

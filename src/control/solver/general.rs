@@ -12,9 +12,9 @@ const WIDEST_SPAN: f64 = 1e4;
 /// microlp has no iteration limit. Only a search that cycles comes near this.
 const TIME_LIMIT_S: f64 = 5.0;
 
-/// Solves a normalised program, or returns false.
+/// Solves the program, or returns false.
 pub(super) fn solve(program: &Program, shares: &mut Shares) -> bool {
-    let well_scaled = program.rows.iter().all(|entry| entry.abs() * WIDEST_SPAN >= 1.0)
+    let well_scaled = program.rows.iter().all(|entry| (1.0 / WIDEST_SPAN..=10.0).contains(&entry.abs()))
         && program.linear.iter().all(|entry| entry.abs() <= WIDEST_SPAN);
     well_scaled
         && catch_unwind(AssertUnwindSafe(|| optimise(program, shares))).is_ok_and(|solved| solved.is_some())

@@ -47,12 +47,11 @@ impl Workspace {
         &self.shares
     }
 
-    pub fn solve(&mut self, program: &mut Program, first: Solver) -> Method {
+    pub fn solve(&mut self, program: &Program, first: Solver) -> Method {
         if program.is_linear() {
             program.fill_greedily(&program.linear, &mut self.shares);
             return Method::Greedy;
         }
-        program.normalise();
         if first == Solver::GoodLp && general::solve(program, &mut self.shares) {
             return Method::GoodLp;
         }

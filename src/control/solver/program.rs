@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::Shares;
+use super::real::Real;
 use crate::control::Estimate;
 
 /// Maximise `linear . p` plus, for each group, the least `row . p`, over shares `p` that sum to 1.
@@ -12,6 +13,8 @@ pub(in crate::control) struct Program {
     /// The rows of every group, one after the other.
     pub(super) rows: Vec<f64>,
     pub(super) groups: Vec<Range<usize>>,
+    /// Brings the largest gain to between 1 and 2. As a power of two, it rounds nothing.
+    scale: f64,
     /// The largest share of one subchannel.
     cap: f64,
     /// How many subchannels share the last column.
@@ -22,28 +25,41 @@ pub(super) fn dot(row: &[f64], shares: &[(usize, f64)]) -> f64 {
     shares.iter().map(|&(column, share)| row[column] * share).sum()
 }
 
-/// The first place of the largest value.
-pub(super) fn argmax<T: Copy + PartialOrd>(values: &[T]) -> usize {
-    let (mut best, mut most) = (0, values[0]);
-    for (index, &value) in values.iter().enumerate() {
-        best = std::hint::select_unpredictable(value > most, index, best);
-        most = if value > most { value } else { most };
+/// The place of the largest value, to within 1e-12 of it.
+///
+/// Each value carries its place in its last bits, so that a plain maximum, without a branch, finds both.
+pub(super) fn argmax<R: Real>(values: &[R]) -> usize {
+    const PLACE: u64 = (1 << 13) - 1;
+    // The addend lifts zeros out of the subnormal range, which is slow.
+    let key =
+        |place: usize, value: R| f64::from_bits((value.rounded() + 1e-300).to_bits() & !PLACE | place as u64);
+    let larger = |a: f64, b: f64| if b > a { b } else { a };
+    let mut most = [key(0, values[0]); 4];
+    let (fours, rest) = values.as_chunks::<4>();
+    for (index, four) in fours.iter().enumerate() {
+        most = std::array::from_fn(|lane| larger(most[lane], key(4 * index + lane, four[lane])));
     }
-    best
+    let most = larger(larger(most[0], most[1]), larger(most[2], most[3]));
+    let most =
+        (4 * fours.len()..).zip(rest).fold(most, |most, (place, &value)| larger(most, key(place, value)));
+    (most.to_bits() & PLACE) as usize
 }
 
 impl Program {
-    pub fn reset(&mut self, reported: usize, unreported: usize, cap: f64) {
+    pub fn reset(&mut self, reported: usize, unreported: usize, cap: f64, largest_gain: f64) {
         self.linear.clear();
         self.linear.resize(reported + unreported.min(1), 0.0);
         self.rows.clear();
         self.groups.clear();
         self.cap = cap;
+        let exponent = (largest_gain.to_bits() >> 52).clamp(23, 2023);
+        self.scale = f64::from_bits((2046 - exponent) << 52);
         self.last_column_subchannels = unreported.max(1);
     }
 
     /// Adds `weight` times the device's harvest, less a constant.
     pub fn add_sum(&mut self, device: &Estimate, weight: f64, column_of: &[usize]) {
+        let weight = weight * self.scale;
         for &(subchannel, gain) in &device.reported {
             self.linear[column_of[subchannel]] += weight * (gain - device.unreported_gain);
         }
@@ -60,7 +76,7 @@ impl Program {
         if count < 2 || weight == 0.0 {
             return devices.for_each(|device| self.add_sum(device, weight, column_of));
         }
-        let first = self.height();
+        let (first, weight) = (self.height(), weight * self.scale);
         self.groups.push(first..first + count);
         for device in devices {
             let start = self.rows.len();
@@ -99,16 +115,6 @@ impl Program {
 
     pub(super) fn cap(&self, column: usize) -> f64 {
         if column + 1 == self.width() { self.cap * self.last_column_subchannels as f64 } else { self.cap }
-    }
-
-    /// Brings the rows' largest entry to between 1 and 2. Scaling by a power of two rounds nothing.
-    pub(super) fn normalise(&mut self) {
-        // The order of floats' exponents is that of their bits.
-        let exponent =
-            self.rows.iter().map(|entry| (entry.to_bits() >> 52) as i16 & 0x7ff).max().unwrap_or(0);
-        let scale = f64::from_bits(((2046 - exponent).clamp(623, 1423) as u64) << 52);
-        self.rows.iter_mut().for_each(|entry| *entry *= scale);
-        self.linear.iter_mut().for_each(|entry| *entry *= scale);
     }
 
     pub(super) fn add_row_to(&self, scores: &mut [f64], row: usize, weight: f64) {

@@ -3,9 +3,13 @@
 //! Variables `0..width` are the shares, and `width + row` is how far that row lies above its group's
 //! minimum. The minima themselves are free, so they are substituted away at the start.
 
+use std::hint::select_unpredictable;
+
 use super::program::argmax;
 use super::real::Real;
 use super::{Program, Shares};
+
+const LANES: usize = 8;
 
 /// Each line reads `basic = last entry + sum of entry * nonbasic`. The last line is the objective.
 #[derive(Clone, Debug, Default)]
@@ -36,8 +40,10 @@ impl<R: Real> Tableau<R> {
         // The steepest column is fast but can cycle. Bland's rule cannot.
         let patience = 4 * (program.width() + program.height()) + 20;
         for iteration in 0..10 * patience {
-            let Some(column) = self.entering(iteration >= patience) else { break };
-            match self.leaving(program, column) {
+            let by_blands_rule = iteration >= patience;
+            let Some(column) = self.entering(by_blands_rule) else { break };
+            let plain = !program.is_capped() && !by_blands_rule && R::NEGLIGIBLE > 0.0;
+            match if plain { self.leaving_uncapped(column) } else { self.leaving(program, column) } {
                 Some(Step::Flip) => self.flip(program, column),
                 Some(Step::Pivot { line, at_cap }) => {
                     self.pivot(line, column);
@@ -64,7 +70,8 @@ impl<R: Real> Tableau<R> {
     fn load(&mut self, program: &Program, start: &[(usize, f64)]) {
         let (width, zero) = (program.width(), R::default());
         let first = start[start.len() - 1].0;
-        let stride = width + program.groups.len() + 1;
+        // Columns of zeros fill each line up to whole vectors.
+        let stride = (width + program.groups.len() + 1).next_multiple_of(LANES);
         let lines = program.height() - program.groups.len() + 2;
         self.stride = stride;
         self.entries.clear();
@@ -94,9 +101,9 @@ impl<R: Real> Tableau<R> {
                     .iter()
                     .fold(zero, |sum, &(i, share)| sum + R::from(program.row(row)[i]) * R::from(share))
             };
-            self.pivot_line.clear();
-            self.pivot_line.extend(group.clone().map(|row| -value(row)));
-            let least = group.start + argmax(&self.pivot_line);
+            let lower = |a: (usize, R), b: (usize, R)| select_unpredictable(b.1 < a.1, b, a);
+            let least =
+                group.clone().map(|row| (row, value(row))).reduce(lower).map_or(group.start, |row| row.0);
             self.nonbasic.push(width + least);
             add(objective, program.row(least));
             objective[width + index] = R::from(-1.0);
@@ -120,13 +127,26 @@ impl<R: Real> Tableau<R> {
     }
 
     fn entering(&self, by_blands_rule: bool) -> Option<usize> {
-        let costs = &self.entries[self.basic.len() * self.stride..][..self.stride - 1];
+        let costs = &self.entries[self.basic.len() * self.stride..][..self.nonbasic.len()];
         let improves = |&column: &usize| costs[column].rounded() > R::NEGLIGIBLE;
         if by_blands_rule {
             (0..costs.len()).filter(improves).min_by_key(|&column| self.nonbasic[column])
         } else {
             Some(argmax(costs)).filter(improves)
         }
+    }
+
+    /// The first variable to reach zero as `column` grows, found without a branch.
+    fn leaving_uncapped(&self, column: usize) -> Option<Step> {
+        let (mut best, mut fastest) = (0, 0.0);
+        for line in 0..self.basic.len() {
+            let entries = &self.entries[line * self.stride..][..self.stride];
+            let (slope, value) = (entries[column].rounded(), entries[self.stride - 1].rounded());
+            let speed = (-slope - R::NEGLIGIBLE) / if value > 1e-100 { value } else { 1e-100 };
+            best = select_unpredictable(speed > fastest, line, best);
+            fastest = if speed > fastest { speed } else { fastest };
+        }
+        (fastest > 0.0).then_some(Step::Pivot { line: best, at_cap: false })
     }
 
     /// The first bound that is met as `column` grows. Ties go to the lowest variable, as Bland's rule asks.
@@ -157,14 +177,21 @@ impl<R: Real> Tableau<R> {
     }
 
     fn pivot(&mut self, line: usize, column: usize) {
-        let stride = self.stride;
-        let pivot = &self.entries[line * stride..][..stride];
-        let inverse = pivot[column].recip();
-        self.pivot_line.clear();
-        self.pivot_line.extend(pivot.iter().map(|&entry| -inverse * entry));
-        for entries in self.entries.chunks_exact_mut(stride) {
+        let (stride, lines) = (self.stride, self.basic.len() + 1);
+        let inverse = self.entries[line * stride + column].recip();
+        self.pivot_line.resize(stride, R::default());
+        let pivot_line = self.pivot_line.as_chunks_mut::<LANES>().0;
+        for (scaled, entries) in
+            pivot_line.iter_mut().zip(self.entries[line * stride..].as_chunks::<LANES>().0)
+        {
+            *scaled = entries.map(|entry| -inverse * entry);
+        }
+        for other in 0..lines {
+            let entries = &mut self.entries[other * stride..][..stride];
             let factor = entries[column];
-            entries.iter_mut().zip(&self.pivot_line).for_each(|(entry, &by)| *entry = *entry + factor * by);
+            for (entries, by) in entries.as_chunks_mut::<LANES>().0.iter_mut().zip(&*pivot_line) {
+                *entries = std::array::from_fn(|lane| entries[lane] + factor * by[lane]);
+            }
             entries[column] = factor * inverse;
         }
         let pivot = &mut self.entries[line * stride..][..stride];

@@ -1,0 +1,138 @@
+//! The studies' solver and simulator beside good_lp: `cargo bench --bench study`.
+
+use std::hint::black_box;
+use std::io::{self, Write};
+use std::time::Instant;
+
+use good_lp::{Expression, ProblemVariables, Solution, SolverModel, microlp, variable};
+use rayon::prelude::*;
+use wptd::config::{Config, Device};
+use wptd::control::{Allocator, Estimate, Report, Solver, mean_below};
+use wptd::study::channel::{Channel, Direct};
+use wptd::study::{network, placement, run_rng};
+use wptd::world::propagation::mean_gain;
+use wptd_dsp::{Level, PilotCounts};
+
+const PARTS: usize = 10;
+const TRIES: usize = 30;
+const LEVELS: [Level; 6] =
+    [Level::Low, Level::Moderate, Level::Low, Level::High, Level::Low, Level::Moderate];
+
+/// The paper's network at 0.6 m of spread, at any size.
+fn paper(devices: usize, subchannels: usize, total_w: f64) -> Config {
+    let mut config = Config { devices: vec![Device::default(); devices], ..Config::default() };
+    config.air.subchannels = subchannels;
+    config.power.total_w = total_w;
+    placement::evenly(&config, 0.6).expect("the spread fits")
+}
+
+/// Of every six devices, three are low, two moderate and one high.
+fn problems(config: &Config, count: usize) -> Vec<Vec<Estimate>> {
+    let rng = &mut run_rng(0, 0);
+    let mut channel = Direct::new(config, rng);
+    let mut problem = |_| {
+        channel.next_block(rng);
+        let estimates = config.devices.iter().enumerate().map(|(device, settings)| {
+            let (level, mean) = (LEVELS[device % 6], mean_gain(config, settings.simulated.distance_m));
+            let mut report =
+                Report { device, level, subchannels: Vec::new(), gains: Vec::new(), reading: None };
+            channel.report(&mut report, PilotCounts::from(config.air.pilot_counts).of(level), mean, rng);
+            let unreported_gain = mean_below(mean, report.gains.iter().copied().fold(f64::MAX, f64::min));
+            let reported = report.subchannels.into_iter().zip(report.gains).collect();
+            Estimate { level: Some(level), weight: 1.0, reported, unreported_gain }
+        });
+        estimates.collect()
+    };
+    (0..count).map(&mut problem).collect()
+}
+
+/// The program as the paper writes it, with a variable for every subchannel.
+fn plain_good_lp(config: &Config, devices: &[Estimate]) -> Vec<f64> {
+    let mut variables = ProblemVariables::new();
+    let powers = variables.add_vector(variable().min(0), config.air.subchannels);
+    let [least, most] = [(); 2].map(|()| variables.add(variable()));
+    let harvest = |device: &Estimate| {
+        let mut gains = vec![device.unreported_gain; powers.len()];
+        device.reported.iter().for_each(|&(subchannel, gain)| gains[subchannel] = gain);
+        gains.iter().zip(&powers).map(|(gain, &power)| 1e3 * gain * power).sum::<Expression>()
+    };
+    let at = |level| devices.iter().filter(move |device| device.level == Some(level)).map(harvest);
+    let objective =
+        least + config.policy.c1 * at(Level::Moderate).sum::<Expression>() - config.policy.c2 * most;
+    let model = variables.maximise(objective).using(microlp).with(powers.iter().sum::<Expression>().eq(1));
+    let model =
+        model.with_all(at(Level::Low).map(|q| q.geq(least))).with_all(at(Level::High).map(|q| q.leq(most)));
+    let solution = model.solve().expect("the program is feasible and bounded");
+    powers.iter().map(|&power| solution.value(power)).collect()
+}
+
+/// Microseconds for each of the items that `work` counts. The work comes in short parts, each timed at its
+/// best, which leaves out other load. Taking them in turn keeps the processor from learning their branches.
+fn best_us(mut work: impl FnMut(usize) -> usize) -> f64 {
+    let mut parts = [(f64::MAX, 0); PARTS];
+    for _ in 0..TRIES {
+        for (part, (best_s, items)) in parts.iter_mut().enumerate() {
+            let start = Instant::now();
+            *items = work(part);
+            *best_s = best_s.min(start.elapsed().as_secs_f64());
+        }
+    }
+    1e6 * parts.iter().map(|part| part.0).sum::<f64>() / parts.iter().map(|part| part.1).sum::<usize>() as f64
+}
+
+fn each_us(problems: &[Vec<Estimate>], mut solve: impl FnMut(&[Estimate])) -> f64 {
+    let size = problems.len() / PARTS;
+    best_us(|part| {
+        problems[part * size..][..size].iter().for_each(|problem| solve(problem));
+        size
+    })
+}
+
+fn solve_us(config: &Config, problems: &[Vec<Estimate>], solver: Solver) -> f64 {
+    let mut allocator = Allocator::new(config, solver);
+    each_us(problems, |problem| _ = black_box(allocator.allocate(problem, false)))
+}
+
+/// Whole lives, with batteries a hundredth the size so that each is short.
+fn block_us(config: &Config, runs: u32, threads: usize) -> f64 {
+    let mut config = config.clone();
+    config.devices.iter_mut().for_each(|device| device.simulated.capacity_j /= 100.0);
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().expect("threads start");
+    let life = |part, run| {
+        network::run(&config, run_rng(part as u64, run)).expect("the config is valid").blocks as usize
+    };
+    pool.install(|| {
+        best_us(|part| (0..runs).into_par_iter().with_max_len(1).map(|run| life(part, run)).sum())
+    })
+}
+
+fn main() -> io::Result<()> {
+    let mut out = io::stdout().lock();
+    let config = paper(6, 50, 3.0);
+    let set = problems(&config, 10_000);
+    let plain_us = each_us(&set[..200], |problem| _ = black_box(plain_good_lp(&config, problem)));
+    let mut line = |work: &str, us: f64| writeln!(out, "{work:<52}{us:10.3} us {:8.1} times", plain_us / us);
+    line("mcc solve: good_lp, a variable for each subchannel", plain_us)?;
+    line("mcc solve: good_lp, as the daemon poses it", solve_us(&config, &set[..200], Solver::GoodLp))?;
+    line("mcc solve: the studies' tableau", solve_us(&config, &set, Solver::Tableau))?;
+    line("simulated block: mcc at 1 W", block_us(&paper(6, 50, 1.0), 1, 1))?;
+    line("simulated block: mcc at 3 W", block_us(&config, 1, 1))?;
+    for policy in ["max-min", "max-rate", "lifetime", "uniform"] {
+        let config = config.with(&[format!("policy.name={policy}")]).expect("the policy exists");
+        line(&format!("simulated block: {policy} at 3 W"), block_us(&config, 1, 1))?;
+    }
+    writeln!(out, "two threads against one: {:.2} times", block_us(&config, 8, 1) / block_us(&config, 8, 2))?;
+    writeln!(out, "\ndevices  subchannels  daemon's solve  studies' solve  simulated block")?;
+    for (devices, subchannels) in [(6, 50), (60, 50), (6, 500), (60, 500)] {
+        let config = paper(devices, subchannels, 3.0);
+        let set = problems(&config, 30_000 / devices);
+        let (daemon, study) =
+            (solve_us(&config, &set[..50], Solver::GoodLp), solve_us(&config, &set, Solver::Tableau));
+        writeln!(
+            out,
+            "{devices:7}{subchannels:13}{daemon:13.1} us{study:13.2} us{:14.2} us",
+            block_us(&config, 1, 1)
+        )?;
+    }
+    Ok(())
+}

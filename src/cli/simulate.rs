@@ -1,0 +1,85 @@
+//! `wptd simulate`
+
+use std::io::{self, ErrorKind, Write};
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use rayon::prelude::*;
+use serde_json::json;
+
+use super::ConfigArgs;
+use crate::error::{Error, Result};
+use crate::study::summary::Summary;
+use crate::study::{limit, network, placement, run_rng};
+
+/// Estimate the network's lifetime with the block-level model
+#[derive(clap::Args)]
+pub(super) struct Args {
+    #[command(flatten)]
+    config: ConfigArgs,
+    /// How many independent runs to average
+    #[arg(long, value_name = "N", default_value_t = 20, value_parser = clap::value_parser!(u32).range(1..=100_000))]
+    runs: u32,
+    /// Space the devices evenly over this many metres, around their mean distance
+    #[arg(long, value_name = "METRES")]
+    spread: Option<f64>,
+    #[command(flatten)]
+    work: WorkArgs,
+    /// Write one JSON object instead of text
+    #[arg(long)]
+    json: bool,
+}
+
+/// The flags that `simulate` and `study` share.
+#[derive(clap::Args)]
+pub(super) struct WorkArgs {
+    /// The same seed gives the same results, on any number of threads
+    #[arg(long, value_name = "S", default_value_t = 0)]
+    pub seed: u64,
+    /// How many runs to work on at once [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+}
+
+impl WorkArgs {
+    pub fn pool(&self) -> Result<rayon::ThreadPool> {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.unwrap_or(0).into()).build();
+        pool.map_err(|error| Error::Runtime(format!("cannot start the threads: {error}; lower --threads")))
+    }
+}
+
+/// A bar on standard error, if that is a terminal.
+pub(super) fn progress_bar(runs: usize) -> ProgressBar {
+    let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} runs, {eta} left");
+    let bar =
+        ProgressBar::new(runs as u64).with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
+    bar.tick();
+    bar.with_finish(ProgressFinish::AndClear)
+}
+
+/// Writes a result. A reader that has seen enough is no failure.
+pub(super) fn print(text: &str) -> Result<()> {
+    let mut output = io::stdout().lock();
+    match output.write_all(text.as_bytes()).and_then(|()| output.flush()) {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            Err(Error::Runtime(format!("cannot write the result: {error}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+pub(super) fn run(args: Args) -> Result<()> {
+    let mut config = args.config.load()?;
+    if let Some(spread_m) = args.spread {
+        config = placement::evenly(&config, spread_m)?;
+    }
+    let seed = args.work.seed;
+    let bar = progress_bar(args.runs as usize);
+    let one_run = |run| network::run(&config, run_rng(seed, run)).inspect(|_| bar.inc(1));
+    let (outcomes, limit_h) = args.work.pool()?.join(
+        || (0..args.runs).into_par_iter().with_max_len(1).map(one_run).collect::<Result<Vec<_>>>(),
+        || limit::lifetime_h(&config, limit::USUAL_DRAWS, run_rng(seed, u32::MAX)),
+    );
+    drop(bar);
+    let summary = Summary::new(&config, &outcomes?, limit_h?);
+    print(&if args.json { format!("{}\n", json!(summary)) } else { summary.to_string() })
+}

@@ -1,0 +1,82 @@
+//! The unit of a study's work: one run of one point.
+
+use serde::Serialize;
+
+use super::{limit, network, placement, run_rng};
+use crate::config::Config;
+use crate::error::Result;
+use crate::world::SeededRng;
+
+/// The search for the least power stops when it is known to this ratio.
+const POWER_RESOLUTION: f64 = 1.005;
+const POWER_RANGE_W: (f64, f64) = (1e-12, 1e4);
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub enum Measure {
+    Lifetime,
+    LifetimeLimit {
+        draws: usize,
+    },
+    /// The least power that lasts to the horizon, with the batteries and the horizon both times `scale`.
+    LeastPower {
+        scale: f64,
+    },
+    LeastPowerLimit {
+        draws: usize,
+    },
+}
+
+/// Everything that a run's result depends on, but its number.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Experiment {
+    pub config: Config,
+    pub measure: Measure,
+    /// Each run places the devices at random over this spread.
+    pub random_spread_m: Option<f64>,
+    pub seed: u64,
+}
+
+impl Experiment {
+    /// `None` stands for a result beyond the horizon, or without bound.
+    pub fn run(&self, run: u32) -> Result<Option<f64>> {
+        let mut rng = run_rng(self.seed, run);
+        let mut config = match self.random_spread_m {
+            Some(spread_m) => placement::at_random(&self.config, spread_m, &mut rng)?,
+            None => self.config.clone(),
+        };
+        config.study.after_outage_h = 0.0;
+        match self.measure {
+            Measure::Lifetime => network::run(&config, rng).map(|run| run.first_empty.map(|_| run.elapsed_h)),
+            Measure::LifetimeLimit { draws } => limit::lifetime_h(&config, draws, rng),
+            Measure::LeastPower { scale } => least_power_w(config, scale, &rng),
+            Measure::LeastPowerLimit { draws } => limit::least_power_w(&config, draws, rng),
+        }
+    }
+}
+
+/// Scaling batteries and horizon alike keeps the drift that just survives, and shortens the run.
+fn least_power_w(mut config: Config, scale: f64, rng: &SeededRng) -> Result<Option<f64>> {
+    let (least_w, most_w) = POWER_RANGE_W;
+    let guess_w = limit::least_power_w(&config, 0, rng.clone())?.unwrap_or(most_w).clamp(least_w, most_w);
+    let most_w =
+        most_w.min(config.power.subchannel_cap_w.unwrap_or(f64::INFINITY) * config.air.subchannels as f64);
+    config.study.horizon_h *= scale;
+    config.devices.iter_mut().for_each(|device| device.simulated.capacity_j *= scale);
+    let mut lasts = |total_w: f64| -> Result<bool> {
+        config.power.total_w = total_w;
+        Ok(network::run(&config, rng.clone())?.first_empty.is_none())
+    };
+    let (mut fails_w, mut lasts_w) = (0.0, guess_w.min(most_w));
+    while !lasts(lasts_w)? {
+        if lasts_w >= most_w {
+            return Ok(None);
+        }
+        (fails_w, lasts_w) = (lasts_w, (lasts_w * 1.3).min(most_w));
+    }
+    while lasts_w > fails_w * POWER_RESOLUTION && lasts_w > least_w {
+        // A run that fails ends early, so the search leans to that side.
+        let trial_w = fails_w + 0.4 * (lasts_w - fails_w);
+        *(if lasts(trial_w)? { &mut lasts_w } else { &mut fails_w }) = trial_w;
+    }
+    Ok(Some(lasts_w))
+}

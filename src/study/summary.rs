@@ -1,0 +1,141 @@
+//! What `wptd simulate` says about a set of runs.
+
+use std::fmt;
+
+use serde::Serialize;
+
+use super::SECONDS_PER_HOUR;
+use super::network::Outcome;
+use super::statistics::Mean;
+use crate::config::Config;
+use crate::text::printable;
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Summary {
+    pub version: u32,
+    pub policy: &'static str,
+    pub power_w: f64,
+    pub runs: usize,
+    /// Of the runs that ended in an outage.
+    pub lifetime_h: Mean,
+    pub horizon_h: f64,
+    pub runs_at_horizon: usize,
+    /// The paper's formula: initial less residual energy, over the net drain.
+    pub formula_h: Option<f64>,
+    /// The upper limit for any policy. `None` if there is none.
+    pub limit_h: Option<f64>,
+    pub after_outage_h: f64,
+    /// The share of `after_outage_h` for which the mean device hibernates.
+    pub outage_share: Option<f64>,
+    pub devices: Vec<DeviceSummary>,
+    pub blocks: u64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct DeviceSummary {
+    pub name: String,
+    pub distance_m: f64,
+    /// The runs in which this device was the first to run empty.
+    pub first_empty: usize,
+    pub outage_share: Option<f64>,
+}
+
+impl Summary {
+    pub fn new(config: &Config, outcomes: &[Outcome], limit_h: Option<f64>) -> Summary {
+        let ended: Vec<&Outcome> = outcomes.iter().filter(|run| run.first_empty.is_some()).collect();
+        let mean = |value: &dyn Fn(&Outcome) -> Option<f64>| {
+            Mean::of(&ended.iter().filter_map(|run| value(run)).collect::<Vec<_>>())
+        };
+        let names = config.device_names().into_iter();
+        let devices = names.zip(&config.devices).enumerate().map(|(index, (name, device))| DeviceSummary {
+            name,
+            distance_m: device.simulated.distance_m,
+            first_empty: ended.iter().filter(|run| run.first_empty == Some(index)).count(),
+            outage_share: mean(&|run| run.outage_shares.as_ref().map(|shares| shares[index])).mean,
+        });
+        Summary {
+            version: 1,
+            policy: config.policy.name.name(),
+            power_w: config.power.total_w,
+            runs: outcomes.len(),
+            lifetime_h: mean(&|run| Some(run.elapsed_h)),
+            horizon_h: config.study.horizon_h,
+            runs_at_horizon: outcomes.len() - ended.len(),
+            formula_h: formula_h(config, &ended),
+            limit_h,
+            after_outage_h: config.study.after_outage_h,
+            outage_share: mean(&|run| Mean::of(run.outage_shares.as_ref()?).mean).mean,
+            devices: devices.collect(),
+            blocks: outcomes.iter().map(|run| run.blocks).sum(),
+        }
+    }
+}
+
+/// The residual energy and the rate of harvest are measured; the loads are the config's means.
+fn formula_h(config: &Config, ended: &[&Outcome]) -> Option<f64> {
+    let devices = || config.devices.iter().map(|device| &device.simulated);
+    let initial_j: f64 = devices().map(|device| device.charge * device.capacity_j).sum();
+    let load_w: f64 = devices().map(|device| device.load_w).sum();
+    let total = |value: fn(&Outcome) -> f64| ended.iter().map(|run| value(run)).sum::<f64>();
+    let residual_j = total(|run| run.residual_j) / ended.len() as f64;
+    let income_w = total(|run| run.income_j) / (total(|run| run.elapsed_h) * SECONDS_PER_HOUR);
+    Some((initial_j - residual_j) / (load_w - income_w) / SECONDS_PER_HOUR)
+        .filter(|hours| hours.is_finite() && *hours > 0.0)
+}
+
+/// Four significant digits.
+fn hours(value_h: f64) -> String {
+    let decimals = (3.0 - value_h.log10().floor()).clamp(0.0, 7.0) as usize;
+    format!("{value_h:.decimals$} h")
+}
+
+impl fmt::Display for Summary {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Summary { policy, power_w, runs, blocks, runs_at_horizon, horizon_h, .. } = self;
+        writeln!(f, "Policy        {policy} at {power_w} W; runs: {runs}; blocks: {blocks}")?;
+        match (self.lifetime_h.mean, self.lifetime_h.ci95) {
+            (None, _) => writeln!(f, "Lifetime      over {horizon_h} h in every run")?,
+            (Some(mean), None) => writeln!(f, "Lifetime      {}", hours(mean))?,
+            (Some(mean), Some(ci95)) => writeln!(
+                f,
+                "Lifetime      {} ± {:.2} % (95 % confidence)",
+                hours(mean),
+                100.0 * ci95 / mean.max(1e-300)
+            )?,
+        }
+        if *runs_at_horizon > 0 {
+            writeln!(
+                f,
+                "Horizon       {runs_at_horizon} of {runs} runs reached {horizon_h} h without an outage and are in no mean; raise study.horizon_h"
+            )?;
+        }
+        if let Some(formula_h) = self.formula_h {
+            writeln!(f, "Formula       {} (initial less residual energy, over net drain)", hours(formula_h))?;
+        }
+        match self.limit_h {
+            Some(limit_h) => writeln!(f, "Limit         {} for any policy", hours(limit_h))?,
+            None => writeln!(f, "Limit         none: an ideal policy might run for ever")?,
+        }
+        match self.outage_share {
+            Some(share) => writeln!(
+                f,
+                "Outage share  {:.1} % of the {} h after the first outage",
+                100.0 * share,
+                self.after_outage_h
+            )?,
+            None if runs_at_horizon == runs => return Ok(()),
+            None => writeln!(f, "Outage share  not measured; add --set study.after_outage_h=24")?,
+        }
+        let names: Vec<String> = self.devices.iter().map(|device| printable(&device.name)).collect();
+        let width = names.iter().map(|name| name.chars().count()).fold(6, usize::max);
+        let last = if self.outage_share.is_some() { "  Hibernating" } else { "" };
+        writeln!(f, "\n{:width$}  Distance  First empty{last}", "Device")?;
+        for (name, device) in names.iter().zip(&self.devices) {
+            let asleep =
+                device.outage_share.map_or(String::new(), |share| format!("{:11.1} %", 100.0 * share));
+            let first = format!("{} of {runs}", device.first_empty);
+            writeln!(f, "{name:width$}  {:6.2} m  {first:>11}{asleep}", device.distance_m)?;
+        }
+        Ok(())
+    }
+}
