@@ -20,6 +20,8 @@ pub mod radio;
 #[doc(hidden)]
 pub mod safety;
 #[doc(hidden)]
+pub mod service;
+#[doc(hidden)]
 pub mod study;
 #[doc(hidden)]
 pub mod telemetry;

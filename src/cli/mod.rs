@@ -3,20 +3,23 @@
 mod allocate;
 mod allocate_lines;
 mod check;
+mod config;
+mod manual;
 mod record;
 mod run;
 mod session;
 mod simulate;
+mod status;
 mod study;
 
-use std::io::Write;
+use std::io::{ErrorKind, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
 use crate::config::Config;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::telemetry::logging;
 
 /// The energy node of a wireless-powered network, on a software-defined radio.
@@ -25,6 +28,9 @@ use crate::telemetry::logging;
 struct Cli {
     #[command(subcommand)]
     command: Command,
+    /// How the log on standard error is written
+    #[arg(long, global = true, value_name = "FORMAT", default_value = "text", display_order = 900)]
+    log_format: logging::Format,
 }
 
 #[derive(Subcommand)]
@@ -34,13 +40,17 @@ enum Command {
     Check(check::Args),
     Simulate(simulate::Args),
     Study(study::Args),
+    Config(config::Args),
+    Status(status::Args),
+    Completions(manual::CompletionsArgs),
+    Man(manual::ManArgs),
 }
 
 /// The flags with which every subcommand finds its config.
 #[derive(Clone, Debug, clap::Args)]
 struct ConfigArgs {
     /// A JSON config file; comments are allowed
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", value_hint = clap::ValueHint::FilePath)]
     config: Option<PathBuf>,
     /// Override one key, with JSON or a bare string; may be repeated
     #[arg(long = "set", value_name = "dotted.key=VALUE")]
@@ -53,12 +63,27 @@ impl ConfigArgs {
     }
 }
 
+/// Writes a result to standard output. A reader that has left, as `head` does, is no failure.
+fn print(text: &str) -> Result<()> {
+    let mut output = std::io::stdout().lock();
+    match output.write_all(text.as_bytes()).and_then(|()| output.flush()) {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            Err(Error::Runtime(format!("cannot write standard output: {error}")))
+        }
+        _ => Ok(()),
+    }
+}
+
 pub fn main() -> ExitCode {
-    let command = Cli::parse().command;
-    logging::start();
+    let Cli { command, log_format } = Cli::parse();
+    logging::start(log_format);
     let outcome = match command {
         Command::Run(args) => run::run(args),
         Command::Check(args) => check::run(args),
+        Command::Config(args) => config::run(args),
+        Command::Status(args) => status::run(args),
+        Command::Completions(args) => manual::completions(args),
+        Command::Man(args) => manual::man(args),
         Command::Allocate(args) => allocate::run(args),
         Command::Simulate(args) => simulate::run(args),
         Command::Study(args) => study::run(args),
@@ -67,7 +92,7 @@ pub fn main() -> ExitCode {
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
-            let _ = writeln!(std::io::stderr(), "error: {error}");
+            logging::print(tracing::Level::ERROR, &error.to_string());
             ExitCode::from(error.exit_status())
         }
     }

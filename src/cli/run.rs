@@ -13,7 +13,8 @@ use crate::config::{Config, RadioKind};
 use crate::error::{Error, Result};
 use crate::pipeline::{self, Controls, Crew, Live};
 use crate::radio::{Radio, VirtualRadio};
-use crate::telemetry::{self, SharedStatus, logging};
+use crate::service::{self, Notifier, Reloader, Server};
+use crate::telemetry::{self, SharedStatus, Snapshot, logging};
 use crate::world::Truth;
 
 const TABLE_PERIOD: Duration = Duration::from_millis(200);
@@ -38,6 +39,9 @@ pub(super) struct Args {
     /// Write a JSON record of every block to this file, replacing it, or to standard output for -
     #[arg(long, value_name = "FILE")]
     jsonl: Option<PathBuf>,
+    /// Add to the --jsonl file instead of replacing it
+    #[arg(long, requires = "jsonl")]
+    append: bool,
     /// Show neither the table nor a line for every block
     #[arg(long)]
     quiet: bool,
@@ -51,15 +55,31 @@ pub(super) fn run(args: Args) -> Result<()> {
     let (radio, truths) = choose_radio(&config, &args)?;
     let mut kept = args.record.check()?;
     kept.extend(args.config.config.clone());
-    let records = Records::new(args.jsonl.as_deref(), &kept)?;
+    let mut records = Records::new(args.jsonl.as_deref(), &kept)?;
+    if args.append {
+        records.keep_earlier();
+    }
+    let server = Server::bind(&config.http)?;
     let stall = paced.then(|| Duration::from_secs_f64(STALL_S.max(STALL_BLOCKS * config.air.block_s)));
     let shows_blocks = !args.quiet && !records.takes_stdout();
     let shows_table = shows_blocks && std::io::stdout().is_terminal();
 
     let (controls, status) = (Controls::new(config), SharedStatus::default());
     let mut crew = Crew::new(controls.clone());
-    let runtime = session::runtime(&controls)?;
+    // Before signals are caught, so that one still ends the wait for a named pipe's reader.
     let mut audience = records.start(&mut crew, shows_blocks && !shows_table, paced)?;
+    let runtime = session::runtime(&controls)?;
+    let notifier = Notifier::start(status.clone(), controls.clone())?;
+    let ConfigArgs { config: file, settings } = args.config;
+    let reloader = Reloader {
+        file,
+        settings,
+        controls: controls.clone(),
+        status: status.clone(),
+        notifier: notifier.clone(),
+    };
+    service::reload_on_hangup(&runtime, reloader)?;
+    audience.history = server.map(|server| server.start(status.clone(), controls.clone())).transpose()?;
     let [receive_tap, transmit_tap] = args.record.start(&mut crew, paced)?;
     audience.recorders.extend(receive_tap.iter().chain(&transmit_tap).map(|tap| tap.outlet()));
     let blocks = telemetry::start(&mut crew, paced, status.clone(), truths, audience)?;
@@ -67,11 +87,12 @@ pub(super) fn run(args: Args) -> Result<()> {
 
     let table = shows_table.then(|| show_table(status.clone(), controls.clone()));
     let outcome = runtime.block_on(crew.supervise(stall));
+    notifier.finish();
     let status = status.snapshot();
     if let Some(table) = table {
         table.finish_and_clear();
         if status.blocks > 0 {
-            records.print_summary(telemetry::table(&status, &controls, usize::MAX) + "\n");
+            records.print_summary(telemetry::table(&Snapshot::new(&status, &controls), usize::MAX) + "\n");
         }
     }
     if outcome.is_ok() || status.blocks > 0 {
@@ -113,7 +134,7 @@ fn show_table(status: SharedStatus, controls: Controls) -> ProgressBar {
     std::thread::spawn(move || {
         while !drawn.is_finished() {
             let (rows, _) = console::Term::stdout().size();
-            drawn.set_message(telemetry::table(&status.snapshot(), &controls, rows.into()));
+            drawn.set_message(telemetry::table(&Snapshot::new(&status.snapshot(), &controls), rows.into()));
             std::thread::sleep(TABLE_PERIOD);
         }
     });

@@ -1,6 +1,5 @@
 //! What the commands that run a pipeline share: signals, records and the summary.
 
-use std::io::Write;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -39,7 +38,7 @@ impl Records {
     /// `kept` are files that the records must not replace.
     pub fn new(jsonl: Option<&Path>, kept: &[PathBuf]) -> Result<Records> {
         let destination = jsonl.map(Destination::new);
-        if let Some(Destination::File(path)) = &destination
+        if let Some(Destination::File { path, .. }) = &destination
             && kept.iter().any(|kept| is_same_file(kept, path))
         {
             let path = printable(&path.to_string_lossy());
@@ -48,6 +47,13 @@ impl Records {
             )));
         }
         Ok(Records(destination))
+    }
+
+    /// Adds to the file rather than replace it.
+    pub fn keep_earlier(&mut self) {
+        if let Some(Destination::File { append, .. }) = &mut self.0 {
+            *append = true;
+        }
     }
 
     pub fn takes_stdout(&self) -> bool {
@@ -59,7 +65,7 @@ impl Records {
         let json = self.0.clone().map(|destination| (destination, LineFormat::Json));
         let plain = plain_lines.then_some((Destination::Stdout, LineFormat::Plain));
         let writers = json.into_iter().chain(plain).map(|(to, format)| start_writer(crew, to, format, paced));
-        Ok(Audience { writers: writers.collect::<Result<_>>()?, recorders: Vec::new() })
+        Ok(Audience { writers: writers.collect::<Result<_>>()?, ..Audience::default() })
     }
 
     /// Prints to standard output, or to standard error if the records have that.
@@ -68,11 +74,11 @@ impl Records {
         let to_stderr = self.takes_stdout();
         let (done, printed) = crossbeam_channel::bounded::<()>(0);
         std::thread::spawn(move || {
-            let _ = if to_stderr {
-                writeln!(std::io::stderr(), "{text}")
+            if to_stderr {
+                logging::print(tracing::Level::INFO, &text);
             } else {
-                writeln!(std::io::stdout(), "{text}")
-            };
+                let _ = super::print(&(text + "\n"));
+            }
             drop(done);
         });
         let _ = printed.recv_timeout(PRINT_PATIENCE);

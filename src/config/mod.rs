@@ -11,7 +11,9 @@ mod overrides;
 mod policy;
 mod power;
 mod radio;
+mod reload;
 mod safety;
+mod schema;
 mod simulation;
 mod study;
 
@@ -20,7 +22,7 @@ use serde::{Deserialize, Serialize};
 
 pub use air::{Air, Counts, UplinkForm};
 pub use devices::{Device, Simulated};
-pub use http::Http;
+pub use http::{Http, parse_address};
 pub use policy::{Policy, PolicyName};
 pub use power::{Power, WhenAllHigh};
 pub use radio::{Radio, RadioKind};

@@ -1,7 +1,8 @@
 //! The handle through which the outside steers and watches a running pipeline.
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
+use std::time::SystemTime;
 
 use super::Meters;
 use crate::config::Config;
@@ -12,6 +13,9 @@ pub struct Controls(Arc<Shared>);
 
 struct Shared {
     stopping: AtomicBool,
+    reopenings: AtomicU64,
+    started: SystemTime,
+    first_config: Config,
     config: Mutex<Arc<Config>>,
     meters: Meters,
     faults: Faults,
@@ -21,6 +25,9 @@ impl Controls {
     pub fn new(config: Config) -> Controls {
         Controls(Arc::new(Shared {
             stopping: AtomicBool::new(false),
+            reopenings: AtomicU64::new(0),
+            started: SystemTime::now(),
+            first_config: config.clone(),
             config: Mutex::new(Arc::new(config)),
             meters: Meters::default(),
             faults: Faults::default(),
@@ -34,6 +41,25 @@ impl Controls {
 
     pub fn is_stopping(&self) -> bool {
         self.0.stopping.load(Ordering::Relaxed)
+    }
+
+    /// Asks for the record file to be opened again before the next record.
+    pub fn reopen_records(&self) {
+        self.0.reopenings.fetch_add(1, Ordering::Relaxed);
+    }
+
+    /// How often that has been asked for.
+    pub fn reopenings(&self) -> u64 {
+        self.0.reopenings.load(Ordering::Relaxed)
+    }
+
+    pub fn started(&self) -> SystemTime {
+        self.0.started
+    }
+
+    /// The config that the run started with.
+    pub fn first_config(&self) -> &Config {
+        &self.0.first_config
     }
 
     pub fn config(&self) -> Arc<Config> {

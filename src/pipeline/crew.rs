@@ -120,7 +120,12 @@ impl Crew {
         Some(match stuck.or(saving) {
             Some(name) => Err(Error::Runtime(format!("the {name} stage did not stop, and was left behind"))),
             None => {
-                tracing::warn!("the last records were not written, as their reader has stopped reading");
+                let meters = self.controls.meters();
+                let left = meters.queued_records.get().saturating_sub(meters.handled_records.get());
+                meters.dropped_records.add(left);
+                tracing::warn!(
+                    "the last {left} records were not written, as their reader has stopped reading"
+                );
                 Ok(())
             }
         })

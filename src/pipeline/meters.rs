@@ -1,11 +1,14 @@
 //! Counters that the stages write without locking.
 
+use std::ops::RangeInclusive;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 /// Buckets are 4.4 % wide and reach from a microsecond to 16 seconds.
 const BUCKETS_PER_OCTAVE: f64 = 16.0;
 const BUCKETS: usize = 384;
+/// A [`Histogram`] has an edge at each of these powers of two of a microsecond: 64 us to about a second.
+const HISTOGRAM_OCTAVES: RangeInclusive<usize> = 6..=20;
 
 #[derive(Debug, Default)]
 pub struct Counter(AtomicU64);
@@ -29,6 +32,9 @@ pub struct Meters {
     pub power_samples: Counter,
     /// Blocks that a slow reader did not get.
     pub dropped_records: Counter,
+    /// Records given to a writer, and those that it is done with.
+    pub queued_records: Counter,
+    pub handled_records: Counter,
     /// Samples that a slow disk did not get.
     pub dropped_samples: Counter,
     /// From a block's last received sample to the first sample of its waveform.
@@ -43,27 +49,52 @@ impl Meters {
     }
 }
 
+#[derive(Clone, Debug, Default)]
+pub struct Histogram {
+    pub sum_s: f64,
+    /// Each bucket's upper edge in seconds, and its own count. The last edge is infinite.
+    pub buckets: Vec<(f64, u64)>,
+}
+
 #[derive(Debug)]
 pub struct Latency {
     last_ns: AtomicU64,
+    sum_ns: Counter,
     buckets: [Counter; BUCKETS],
 }
 
 impl Default for Latency {
     fn default() -> Self {
-        Latency { last_ns: AtomicU64::new(0), buckets: std::array::from_fn(|_| Counter::default()) }
+        Latency {
+            last_ns: AtomicU64::new(0),
+            sum_ns: Counter::default(),
+            buckets: std::array::from_fn(|_| Counter::default()),
+        }
     }
 }
 
 impl Latency {
     pub fn add(&self, latency: Duration) {
         self.last_ns.store(latency.as_nanos() as u64, Relaxed);
+        self.sum_ns.add(latency.as_nanos() as u64);
         let bucket = ((latency.as_secs_f64() * 1e6).log2() * BUCKETS_PER_OCTAVE).ceil() as usize;
         self.buckets[bucket.min(BUCKETS - 1)].add(1);
     }
 
     pub fn last_s(&self) -> Option<f64> {
         Some(self.last_ns.load(Relaxed) as f64 * 1e-9).filter(|&seconds| seconds > 0.0)
+    }
+
+    pub fn histogram(&self) -> Histogram {
+        let mut first = 0;
+        let mut count_to = |last: usize| {
+            self.buckets[std::mem::replace(&mut first, last + 1)..=last].iter().map(Counter::get).sum()
+        };
+        let mut buckets: Vec<(f64, u64)> = HISTOGRAM_OCTAVES
+            .map(|octave| ((octave as f64).exp2() / 1e6, count_to(octave * BUCKETS_PER_OCTAVE as usize)))
+            .collect();
+        buckets.push((f64::INFINITY, count_to(BUCKETS - 1)));
+        Histogram { sum_s: self.sum_ns.get() as f64 / 1e9, buckets }
     }
 
     /// The latency that `share` of the blocks stayed within, rounded up to a bucket's edge.
@@ -81,6 +112,16 @@ impl Latency {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_histogram_counts_each_latency_once() {
+        let latency = Latency::default();
+        [1, 64, 65, 128, 129, 99_000_000].iter().for_each(|&us| latency.add(Duration::from_micros(us)));
+        let Histogram { sum_s, buckets } = latency.histogram();
+        assert_eq!(sum_s, 99.000387);
+        assert_eq!(buckets[..4], [(64e-6, 2), (128e-6, 2), (256e-6, 1), (512e-6, 0)]);
+        assert_eq!(buckets.last(), Some(&(f64::INFINITY, 1)));
+    }
 
     #[test]
     fn quantiles_are_at_most_a_bucket_too_high() {

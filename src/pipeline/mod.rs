@@ -25,7 +25,7 @@ use crossbeam_channel::bounded;
 pub use controls::Controls;
 pub use crew::{Crew, Duty};
 pub use messages::{Block, Hearing};
-pub use meters::Meters;
+pub use meters::{Histogram, Meters};
 pub use outlet::Outlet;
 pub use tap::{Tap, Tapped};
 pub use window::{Window, WindowSender};

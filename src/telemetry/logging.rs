@@ -6,7 +6,11 @@ use std::time::Duration;
 
 use crossbeam_channel::{Sender, bounded};
 use indicatif::{MultiProgress, ProgressBar};
+use serde_json::json;
+use tracing::Level;
 use tracing_subscriber::EnvFilter;
+use tracing_subscriber::fmt::format::Writer;
+use tracing_subscriber::fmt::time::{FormatTime, SystemTime};
 
 const QUEUED_LINES: usize = 4096;
 const FLUSH_PATIENCE: Duration = Duration::from_secs(1);
@@ -16,12 +20,19 @@ enum Message {
     Flush(Sender<()>),
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum Format {
+    Text,
+    Json,
+}
+
+static FORMAT: OnceLock<Format> = OnceLock::new();
 static QUEUE: OnceLock<Sender<Message>> = OnceLock::new();
 /// What is redrawn in place at the bottom of the terminal. Log lines go above it.
 static LIVE: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
 
 /// Logs at the level that `RUST_LOG` names, or else `info`.
-pub fn start() {
+pub fn start(format: Format) {
     let (sender, messages) = bounded(QUEUED_LINES);
     let write_lines = move || {
         for message in messages {
@@ -38,12 +49,25 @@ pub fn start() {
     }
     let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new("info"));
     let colours = io::stderr().is_terminal() && console::colors_enabled_stderr();
-    let _ = tracing_subscriber::fmt()
-        .with_env_filter(filter)
-        .with_target(false)
-        .with_ansi(colours)
-        .with_writer(|| Queued)
-        .try_init();
+    let log = tracing_subscriber::fmt().with_env_filter(filter).with_target(false).with_writer(|| Queued);
+    let _ = match FORMAT.get_or_init(|| format) {
+        Format::Text => log.with_ansi(colours).try_init(),
+        Format::Json => log.json().flatten_event(true).try_init(),
+    };
+}
+
+/// Writes `text` to standard error at any log level: as it is, or as an entry of a JSON log.
+pub fn print(level: Level, text: &str) {
+    let line = if FORMAT.get() == Some(&Format::Json) {
+        let mut timestamp = String::new();
+        let _ = SystemTime.format_time(&mut Writer::new(&mut timestamp));
+        json!({ "timestamp": timestamp, "level": level.as_str(), "message": text }).to_string()
+    } else if level == Level::ERROR {
+        format!("error: {text}")
+    } else {
+        text.into()
+    };
+    let _ = io::stderr().write_all((line + "\n").as_bytes());
 }
 
 /// Waits for what has been logged to be written.

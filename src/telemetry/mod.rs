@@ -3,9 +3,11 @@
 //! One stage takes every decided block, updates the [`Status`] that all displays read, and passes the
 //! block on to the writers. In a paced run it never waits for them.
 
+mod history;
 pub mod logging;
 mod record;
 mod recorder;
+mod snapshot;
 mod status;
 mod summary;
 mod table;
@@ -15,7 +17,9 @@ use std::sync::Arc;
 
 use crossbeam_channel::{Receiver, bounded};
 
+pub use history::History;
 pub use recorder::{Direction, start_recorder};
+pub use snapshot::{Device, Health, SNAPSHOT_VERSION, Snapshot};
 pub use status::{SharedStatus, Status};
 pub use summary::summary;
 pub use table::table;
@@ -40,6 +44,8 @@ pub struct Observation {
 pub struct Audience {
     pub writers: Vec<Outlet<Arc<Observation>>>,
     pub recorders: Vec<Outlet<Tapped>>,
+    /// For the page, if there is a server.
+    pub history: Option<History>,
 }
 
 /// Starts the telemetry stage, and returns the way into it.
@@ -79,9 +85,19 @@ impl Audience {
             // A recorder that is too slow for this has lost the block's samples too, and those are counted.
             let _ = recorder.send(Tapped::Block(observation.block.clone()));
         }
-        let refusals = self.writers.iter().filter(|writer| writer.send(observation.clone()).is_err()).count();
-        if refusals > 0 {
-            controls.meters().dropped_records.add(1);
+        let meters = controls.meters();
+        if let Some(history) = &self.history {
+            history.add(&observation.block, meters.latency.last_s());
+        }
+        for writer in &self.writers {
+            if writer.send(observation.clone()).is_ok() {
+                meters.queued_records.add(1);
+                continue;
+            }
+            if meters.dropped_records.get() == 0 {
+                tracing::warn!("a record was dropped for a slow reader (further ones are only counted)");
+            }
+            meters.dropped_records.add(1);
         }
     }
 }

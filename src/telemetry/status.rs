@@ -1,30 +1,67 @@
-//! The state of a run, which the table and the summary both read.
+//! What a run has added up so far.
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
+
+use serde::{Deserialize, Serialize};
 
 use super::Observation;
 use crate::control::Heard;
+use crate::pipeline::Block;
 
 #[derive(Clone, Debug, Default)]
 pub struct Status {
     pub blocks: u64,
     pub latest: Option<Arc<Observation>>,
+    pub latest_at: Option<Instant>,
     /// One for each device, once there has been a block.
     pub slots: Vec<SlotCounts>,
+    /// The energy that each device is estimated to have had at its antenna.
+    pub harvested_j: Vec<f64>,
     /// Blocks sent under their allocation so as not to clip.
     pub backed_off_blocks: u64,
     /// Only with the virtual radio.
     pub against_truth: Option<Score>,
+    pub reloads: Reloads,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Reloads {
+    pub applied: u64,
+    pub refused: u64,
+    /// Why the last one was refused, if it was.
+    pub refusal: Option<String>,
+}
+
+impl Reloads {
+    pub fn add(&mut self, refusal: Option<String>) {
+        *if refusal.is_some() { &mut self.refused } else { &mut self.applied } += 1;
+        self.refusal = refusal;
+    }
 }
 
 /// What one device's slots have held.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct SlotCounts {
+    #[serde(rename = "report")]
     pub reports: u64,
     pub silent: u64,
     pub garbled: u64,
     pub miscount: u64,
     pub lost: u64,
+}
+
+impl SlotCounts {
+    pub fn named(&self) -> [(&'static str, u64); 5] {
+        let SlotCounts { reports, silent, garbled, miscount, lost } = *self;
+        [
+            ("report", reports),
+            ("silent", silent),
+            ("garbled", garbled),
+            ("miscount", miscount),
+            ("lost", lost),
+        ]
+    }
 }
 
 /// Reports against what simulated devices really sent.
@@ -68,6 +105,12 @@ impl Status {
                 Heard::Lost => &mut counts.lost,
             } += 1;
         }
+        let Block { hearing, decision, config, sent_share, .. } = &*observation.block;
+        let powered_s = config.air.block_s - hearing.power_start as f64 / config.radio.sample_rate_hz;
+        self.harvested_j.resize(heard.len(), 0.0);
+        for (harvested_j, view) in self.harvested_j.iter_mut().zip(&decision.devices) {
+            *harvested_j += view.harvest_w.unwrap_or(0.0) * sent_share * powered_s;
+        }
         if let Some(truth) = &observation.truth {
             let score = self.against_truth.get_or_insert_default();
             for (heard, sent) in heard.iter().zip(truth.devices.iter().map(|device| device.report.as_ref())) {
@@ -80,6 +123,6 @@ impl Status {
                 }
             }
         }
-        self.latest = Some(observation);
+        (self.latest, self.latest_at) = (Some(observation), Some(Instant::now()));
     }
 }

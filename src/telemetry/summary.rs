@@ -1,6 +1,6 @@
 //! What a run or a replay found, printed at its end.
 
-use super::{Status, table};
+use super::{Snapshot, Status, table};
 use crate::pipeline::Controls;
 
 pub fn summary(status: &Status, controls: &Controls) -> String {
@@ -32,7 +32,7 @@ pub fn summary(status: &Status, controls: &Controls) -> String {
             100.0 * airtime,
             1e3 * latency_s
         ));
-        lines.push(format!("radio faults: {}", table::faults(controls)));
+        lines.push(format!("radio faults: {}", table::faults(&Snapshot::new(status, controls))));
     }
     for (count, what) in [
         (status.backed_off_blocks, "blocks were sent at lower power so as not to clip"),

@@ -3,73 +3,79 @@
 use std::fmt::Write;
 
 use console::{Alignment, pad_str};
-use wptd_dsp::Level;
 
 use super::record::slot_name;
-use super::{Observation, Status};
+use super::{Device, Observation, Snapshot};
 use crate::control::Heard;
-use crate::pipeline::Controls;
-use crate::radio::Fault;
-use crate::text::printable;
+use crate::text::{excerpt, printable};
 use crate::units::ratio_to_db;
 
 const NAME_COLUMNS: usize = 14;
-/// The lines around the devices' rows.
-const OTHER_LINES: usize = 9;
 const LISTED_TONES: usize = 4;
 
 /// The live table, in at most `rows` lines. It fits 80 columns.
-pub fn table(status: &Status, controls: &Controls, rows: usize) -> String {
-    let Some(Observation { block, truth }) = status.latest.as_deref() else {
-        return "waiting for the first block".into();
-    };
-    let (config, names) = (&block.config, block.config.device_names());
-    let mut text = format!(
+pub fn table(snapshot: &Snapshot, rows: usize) -> String {
+    let Some(latest) = &snapshot.latest else { return "waiting for the first block".into() };
+    let mut head = format!(
         "block {}   policy {}   {} W on {} subchannels at {} MHz{}\n\n",
-        block.hearing.block,
-        config.policy.name.name(),
-        config.power.total_w,
-        config.air.subchannels,
-        config.air.center_hz / 1e6,
-        if truth.is_some() { "   (simulated)" } else { "" },
+        latest.block,
+        printable(&snapshot.policy),
+        snapshot.total_w,
+        snapshot.subchannels,
+        snapshot.center_hz / 1e6,
+        if snapshot.simulated { "   (simulated)" } else { "" },
     );
-    let charge_title = if truth.is_some() { "sim. charge" } else { "charge" };
-    text += &row("device", ["level", "state", "pilots", "gain dB", "mW in", charge_title].map(String::from));
-    let shown = names.len().min(rows.saturating_sub(OTHER_LINES).max(1));
-    for (device, view) in block.decision.devices.iter().enumerate().take(shown) {
-        let (pilots, gain) = match &block.hearing.heard[device] {
-            Heard::Report(report) => {
-                (list(&report.subchannels, " "), report.gains.iter().copied().reduce(f64::max))
-            }
-            other => (format!("({})", slot_name(other)), None),
-        };
-        let charge = truth.as_ref().map(|truth| truth.devices[device].charge).or(view.charge);
-        let cells = [
-            view.level.map_or("-", Level::name).into(),
-            view.presence.name().into(),
-            pilots,
-            number(gain.map(ratio_to_db), 1, ""),
-            number(view.harvest_w.map(|harvest_w| harvest_w * 1e3), 2, ""),
-            number(charge.map(|charge| charge * 100.0), 1, " %"),
-        ];
-        text += &row(&printable(&names[device]), cells);
-    }
-    if shown < names.len() {
-        let _ = writeln!(text, "and {} more", names.len() - shown);
-    }
-    let meters = controls.meters();
-    let _ = write!(
-        text,
-        "\ntones   {}\n        {}\ntiming  airtime {}   latency {}, p99 {}   crest {}\nfaults  {}",
-        tones(&block.decision.power_w),
-        bars(&block.decision.power_w),
-        number(meters.airtime().map(|share| share * 100.0), 1, " %"),
-        number(meters.latency.last_s().map(|seconds| seconds * 1e3), 2, " ms"),
-        number(meters.latency.quantile_s(0.99).map(|seconds| seconds * 1e3), 2, " ms"),
-        number(block.crest.map(|crest| ratio_to_db(crest).max(0.0)), 1, " dB"),
-        faults(controls),
+    let charge_title = if snapshot.simulated { "sim. charge" } else { "charge" };
+    head += &row("device", ["level", "state", "pilots", "gain dB", "mW in", charge_title].map(String::from));
+    let (timing, ms) = (&snapshot.timing, |seconds: Option<f64>| number(seconds.map(|s| s * 1e3), 2, " ms"));
+    let foot = format!(
+        "\ntones   {}\n        {}   crest {}\ntiming  airtime {}   latency {}, p99 {}   margin {}\nfaults  {}{}",
+        tones(&latest.power_w),
+        bars(&latest.power_w),
+        number(latest.crest_db, 1, " dB"),
+        number(timing.airtime.map(|share| share * 100.0), 1, " %"),
+        ms(timing.latency_s),
+        ms(timing.latency_p99_s),
+        ms(timing.margin_s),
+        faults(snapshot),
+        notes(snapshot),
     );
-    text
+    let room = rows.saturating_sub(head.lines().count() + foot.lines().count() + 2).max(1);
+    head.extend(snapshot.devices.iter().take(room).map(device_row));
+    if snapshot.devices.len() > room {
+        let _ = writeln!(head, "and {} more", snapshot.devices.len() - room);
+    }
+    head + &foot
+}
+
+fn device_row(device: &Device) -> String {
+    let pilots = match &device.slot {
+        Some(slot) if device.subchannels.is_empty() => format!("({})", printable(slot)),
+        _ => list(&device.subchannels, " "),
+    };
+    let cells = [
+        device.level.as_deref().map_or("-".into(), printable),
+        printable(&device.state),
+        pilots,
+        number(device.gains.iter().copied().reduce(f64::max).map(ratio_to_db), 1, ""),
+        number(device.harvest_w.map(|harvest_w| harvest_w * 1e3), 2, ""),
+        number(device.simulated_charge.or(device.charge).map(|charge| charge * 100.0), 1, " %"),
+    ];
+    row(&printable(&device.name), cells)
+}
+
+/// The lines that show only when there is something to say.
+fn notes(snapshot: &Snapshot) -> String {
+    let relative =
+        |what, key| format!("note    {what} are relative, as radio.{key}_full_scale_dbm is not stated");
+    let (records, samples) = (snapshot.dropped_records, snapshot.dropped_samples);
+    let notes = [
+        snapshot.power_is_relative.then(|| relative("watts", "tx")),
+        snapshot.gains_are_relative.then(|| relative("gains and mW in", "rx")),
+        (records > 0 || samples > 0).then(|| format!("dropped {records} records, {samples} samples")),
+        snapshot.reloads.refusal.as_deref().map(|refusal| format!("reload  refused: {}", excerpt(refusal))),
+    ];
+    notes.into_iter().flatten().map(|note| format!("\n{note}")).collect()
 }
 
 /// One block on one line.
@@ -87,13 +93,9 @@ pub(super) fn line(Observation { block, .. }: &Observation, names: &[String]) ->
 }
 
 /// Every kind of fault that has happened, with its count.
-pub(super) fn faults(controls: &Controls) -> String {
-    let counted = Fault::ALL.map(|fault| (fault.name(), controls.faults().count(fault)));
-    let seen: Vec<_> = counted
-        .iter()
-        .filter(|(_, count)| *count > 0)
-        .map(|(name, count)| format!("{count} {name}"))
-        .collect();
+pub(super) fn faults(snapshot: &Snapshot) -> String {
+    let seen = snapshot.faults.iter().filter(|(_, count)| **count > 0);
+    let seen: Vec<_> = seen.map(|(name, count)| format!("{count} {}", printable(name))).collect();
     if seen.is_empty() { "none".into() } else { seen.join(", ") }
 }
 
@@ -125,11 +127,11 @@ fn tones(power_w: &[f64]) -> String {
     }
 }
 
-/// The allocation across the band, in at most 64 characters.
+/// The allocation across the band, in at most 56 characters.
 fn bars(power_w: &[f64]) -> String {
     const HEIGHTS: [char; 9] = ['·', '▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'];
     let columns: Vec<f64> =
-        power_w.chunks(power_w.len().div_ceil(64)).map(|part| part.iter().sum()).collect();
+        power_w.chunks(power_w.len().div_ceil(56).max(1)).map(|part| part.iter().sum()).collect();
     let highest = columns.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
     columns.iter().map(|column| HEIGHTS[((column / highest * 8.0 - 1e-5).ceil() as usize).min(8)]).collect()
 }

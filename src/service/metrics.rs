@@ -1,0 +1,134 @@
+//! The snapshot in Prometheus's text format.
+
+use std::fmt;
+
+use prometheus_client::collector::Collector;
+use prometheus_client::encoding::{DescriptorEncoder, NoLabelSet, prometheus_text};
+use prometheus_client::metrics::MetricType::{self, Counter, Gauge};
+use prometheus_client::registry::Registry;
+use wptd_dsp::Level;
+
+use crate::telemetry::{Health, Snapshot};
+
+type Labels<'a> = Vec<(&'static str, &'a str)>;
+
+pub(super) fn text(snapshot: Snapshot) -> Result<String, fmt::Error> {
+    let mut registry = Registry::with_prefix("wptd");
+    registry.register_collector(Box::new(Metrics(snapshot)));
+    let mut text = String::new();
+    prometheus_text::encode(&mut text, &registry)?;
+    Ok(text)
+}
+
+#[derive(Debug)]
+struct Metrics(Snapshot);
+
+impl Collector for Metrics {
+    fn encode(&self, encoder: DescriptorEncoder) -> fmt::Result {
+        let mut out = Families(encoder);
+        run(&self.0, &mut out)?;
+        radio(&self.0, &mut out)?;
+        devices(&self.0, &mut out)
+    }
+}
+
+fn run(snapshot: &Snapshot, out: &mut Families) -> fmt::Result {
+    let word = |flag: bool| if flag { "true" } else { "false" };
+    let labels = vec![
+        ("release", snapshot.release.as_str()),
+        ("policy", snapshot.policy.as_str()),
+        ("simulated", word(snapshot.simulated)),
+        ("power_is_relative", word(snapshot.power_is_relative)),
+        ("gains_are_relative", word(snapshot.gains_are_relative)),
+    ];
+    out.add(Gauge, "info", "Always 1. The labels describe the run.", [(labels, 1.0)])?;
+    out.gauge("healthy", "1 while blocks are coming.", f64::from(snapshot.health == Health::Running))?;
+    out.gauge("start_time_seconds", "When the run started, in Unix time.", snapshot.started_unix_s)?;
+    out.counter("blocks", "Blocks decided.", snapshot.blocks)?;
+    let age_s = snapshot.latest.as_ref().map(|latest| latest.age_s);
+    out.gauge("block_age_seconds", "The time since the newest block.", age_s)?;
+    out.counter("dropped_records", "Records that a slow reader did not get.", snapshot.dropped_records)?;
+    out.counter("dropped_samples", "Samples that a slow disk did not get.", snapshot.dropped_samples)?;
+    let reloads = &snapshot.reloads;
+    let results = [("applied", reloads.applied), ("refused", reloads.refused)];
+    let results = results.map(|(result, count)| (vec![("result", result)], count as f64));
+    out.add(Counter, "reloads", "Reloads of the config.", results)?;
+    out.gauge("reload_refused", "1 if the last reload was refused.", f64::from(reloads.refusal.is_some()))
+}
+
+fn radio(snapshot: &Snapshot, out: &mut Families) -> fmt::Result {
+    let (latest, timing) = (snapshot.latest.as_ref(), &snapshot.timing);
+    out.gauge("power_budget_watts", "The setting of power.total_w.", snapshot.total_w)?;
+    let sent_w = latest.map(|latest| latest.sent_share * latest.power_w.iter().sum::<f64>());
+    out.gauge("power_sent_watts", "The power of the newest waveform.", sent_w)?;
+    out.counter("backed_off_blocks", "Blocks sent weaker so as not to clip.", snapshot.backed_off_blocks)?;
+    out.gauge("airtime_ratio", "The share of the run for which power was on the air.", timing.airtime)?;
+    let help = "How long before its block's end the newest allocation was ready.";
+    out.gauge("timing_margin_seconds", help, timing.margin_s)?;
+    let faults = snapshot.faults.iter().map(|(kind, &count)| (vec![("kind", kind.as_str())], count as f64));
+    out.add(Counter, "radio_faults", "Radio faults.", faults)?;
+
+    let (help, buckets) = ("From an uplink's last sample to its waveform.", &timing.latencies.buckets);
+    let count = buckets.iter().map(|(_, count)| count).sum();
+    let mut histogram = out.0.encode_descriptor("latency_seconds", help, None, MetricType::Histogram)?;
+    histogram.encode_histogram::<NoLabelSet>(timing.latencies.sum_s, count, buckets, None)
+}
+
+fn devices(snapshot: &Snapshot, out: &mut Families) -> fmt::Result {
+    let devices = || snapshot.devices.iter().map(|device| (("device", device.name.as_str()), device));
+    let slots = devices().flat_map(|(name, device)| {
+        device.slots.named().map(|(held, count)| (vec![name, ("held", held)], count as f64))
+    });
+    out.add(Counter, "device_slots", "A device's uplink slots, by what they held.", slots)?;
+    let levels = devices().flat_map(|(name, device)| {
+        let is_at = |level| f64::from(device.level.as_deref() == Some(level));
+        Level::ALL.map(Level::name).map(|level| (vec![name, ("level", level)], is_at(level)))
+    });
+    out.add(Gauge, "device_level", "1 for the battery level that the node assumes.", levels)?;
+    let states = devices().map(|(name, device)| (vec![name, ("state", device.state.as_str())], 1.0));
+    out.add(Gauge, "device_state", "1 for the state that the device is in.", states)?;
+
+    let mut each = |kind, metric, help, value: fn(&crate::telemetry::Device) -> Option<f64>| {
+        out.add(kind, metric, help, devices().filter_map(|(name, device)| Some((vec![name], value(device)?))))
+    };
+    each(Gauge, "device_gain_ratio", "The strongest gain in the newest block's report.", |device| {
+        device.gains.iter().copied().reduce(f64::max)
+    })?;
+    each(Gauge, "device_harvest_watts", "The estimated power at the device's antenna.", |d| d.harvest_w)?;
+    each(Counter, "device_harvest_joules", "The estimated energy at its antenna.", |d| Some(d.harvested_j))?;
+    each(Gauge, "device_charge_ratio", "The device's fine battery reading.", |device| device.charge)?;
+    each(Gauge, "device_simulated_charge_ratio", "A simulated device's true charge.", |d| d.simulated_charge)
+}
+
+struct Families<'a>(DescriptorEncoder<'a>);
+
+impl Families<'_> {
+    fn add<'a>(
+        &mut self,
+        kind: MetricType,
+        name: &str,
+        help: &str,
+        series: impl IntoIterator<Item = (Labels<'a>, f64)>,
+    ) -> fmt::Result {
+        let mut family = self.0.encode_descriptor(name, help, None, kind)?;
+        series.into_iter().try_for_each(|(labels, value)| {
+            let mut metric = family.encode_family(&labels)?;
+            match kind {
+                Counter => metric.encode_counter::<NoLabelSet, _, u64>(&value, None),
+                _ => metric.encode_gauge(&value),
+            }
+        })
+    }
+
+    /// A value that is not known yet has no series.
+    fn gauge(&mut self, name: &str, help: &str, value: impl Into<Option<f64>>) -> fmt::Result {
+        let mut metric = self.0.encode_descriptor(name, help, None, Gauge)?;
+        value.into().map_or(Ok(()), |value| metric.encode_gauge(&value))
+    }
+
+    fn counter(&mut self, name: &str, help: &str, count: u64) -> fmt::Result {
+        self.0
+            .encode_descriptor(name, help, None, Counter)?
+            .encode_counter::<NoLabelSet, _, u64>(&count, None)
+    }
+}

@@ -1,0 +1,93 @@
+//! SIGHUP: read the config again, and reopen the record file.
+
+use std::io::{self, IsTerminal};
+use std::path::PathBuf;
+
+use tokio::runtime::Runtime;
+use tokio::signal::unix::{SignalKind, signal};
+
+use super::Notifier;
+use crate::config::Config;
+use crate::error::{Error, Result};
+use crate::pipeline::Controls;
+use crate::telemetry::SharedStatus;
+use crate::text::printable;
+
+/// A refusal may quote a file's text, and is kept for `/status`.
+const MOST_REFUSAL_CHARACTERS: usize = 1000;
+
+pub struct Reloader {
+    /// The `--config` and `--set` flags of the run.
+    pub file: Option<PathBuf>,
+    pub settings: Vec<String>,
+    pub controls: Controls,
+    pub status: SharedStatus,
+    pub notifier: Notifier,
+}
+
+/// From now on SIGHUP reloads, unless it means what it used to: that the run's terminal has gone.
+pub fn reload_on_hangup(runtime: &Runtime, reloader: Reloader) -> Result<()> {
+    let mut hangups = runtime
+        .block_on(async { signal(SignalKind::hangup()) })
+        .map_err(|error| Error::Runtime(format!("cannot listen for SIGHUP: {error}")))?;
+    let (controls, had_terminal) = (reloader.controls.clone(), has_terminal());
+    // Signals that come during a reload are answered by one more.
+    let (ask, requests) = crossbeam_channel::bounded(1);
+    super::spawn("reload", move || requests.iter().for_each(|()| reloader.reload()))?;
+    runtime.spawn(async move {
+        while hangups.recv().await.is_some() {
+            if had_terminal && !has_terminal() {
+                // Closing a window must not leave a transmitter on.
+                return controls.stop();
+            }
+            controls.reopen_records();
+            let _ = ask.try_send(());
+        }
+    });
+    Ok(())
+}
+
+fn has_terminal() -> bool {
+    io::stdin().is_terminal() || io::stdout().is_terminal() || io::stderr().is_terminal()
+}
+
+impl Reloader {
+    fn reload(&self) {
+        self.notifier.reloading();
+        match self.load() {
+            Ok(config) => {
+                let changes = self.controls.config().changes(&config).into_iter().filter(|c| c.is_live());
+                let changes: Vec<_> = changes.map(|c| format!("{} = {}", c.key, c.value)).collect();
+                let changes = if changes.is_empty() { "nothing changed".into() } else { changes.join(", ") };
+                self.controls.retune(config);
+                self.conclude(None);
+                tracing::info!("reloaded: {changes}");
+            }
+            Err(error) => {
+                let refusal = error.to_string().chars().take(MOST_REFUSAL_CHARACTERS).collect::<String>();
+                let refusal = printable(&refusal);
+                self.conclude(Some(refusal.clone()));
+                tracing::error!("reload refused, the running settings stay: {refusal}");
+            }
+        }
+    }
+
+    fn load(&self) -> Result<Config> {
+        // A pipe that has been read is empty, which would mean every default.
+        if let Some(file) = &self.file
+            && file.metadata().is_ok_and(|metadata| !metadata.is_file())
+        {
+            let problem = "only a regular file can be read again; restart with one as --config";
+            return Err(Error::Input(problem.into()).at(file.display()));
+        }
+        let config =
+            self.controls.first_config().reloaded(Config::load(self.file.as_deref(), &self.settings)?)?;
+        crate::safety::refuse_unfit(&config)?;
+        Ok(config)
+    }
+
+    fn conclude(&self, refusal: Option<String>) {
+        self.status.lock().reloads.add(refusal.clone());
+        self.notifier.reloaded(refusal);
+    }
+}

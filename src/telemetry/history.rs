@@ -1,0 +1,108 @@
+//! The recent blocks that the page draws, each written as JSON once, however many pages are open.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use serde::Serialize;
+
+use crate::control::Heard;
+use crate::pipeline::Block;
+
+/// A minute of blocks, or fewer if they are large.
+const MOST_BLOCKS: usize = 600;
+const MOST_BYTES: usize = 1 << 20;
+/// Neighbouring subchannels share a column where there are more than this.
+const MOST_COLUMNS: usize = 256;
+const MOST_GAINS: usize = 8;
+
+#[derive(Clone, Default)]
+pub struct History(Arc<Mutex<Rows>>);
+
+#[derive(Default)]
+struct Rows {
+    json: VecDeque<(u64, Arc<str>)>,
+    bytes: usize,
+}
+
+/// Single precision keeps the text short.
+#[derive(Serialize)]
+struct Row {
+    block: u64,
+    /// How many subchannels a column sums.
+    width: usize,
+    /// The power in watts of each column that has any.
+    tones: Vec<(usize, f32)>,
+    /// Each device's level, estimated harvest in watts and reported gains.
+    devices: Vec<(Option<&'static str>, Option<f32>, Vec<f32>)>,
+    latency_s: Option<f32>,
+}
+
+impl History {
+    fn lock(&self) -> MutexGuard<'_, Rows> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn add(&self, block: &Block, latency_s: Option<f64>) {
+        if let Ok(json) = serde_json::to_string(&Row::new(block, latency_s)) {
+            self.push(block.hearing.block, json.into());
+        }
+    }
+
+    fn push(&self, block: u64, json: Arc<str>) {
+        let mut rows = self.lock();
+        rows.bytes += json.len();
+        rows.json.push_back((block, json));
+        while rows.json.len() > MOST_BLOCKS || rows.bytes > MOST_BYTES {
+            rows.bytes -= rows.json.pop_front().map_or(0, |(_, json)| json.len());
+        }
+    }
+
+    /// A JSON list of the blocks from `first` on that are still kept.
+    pub fn json_from(&self, first: u64) -> String {
+        // The text is copied with the lock released.
+        let rows: Vec<Arc<str>> =
+            self.lock().json.iter().filter(|row| row.0 >= first).map(|row| row.1.clone()).collect();
+        format!("[{}]", rows.join(","))
+    }
+}
+
+impl Row {
+    fn new(Block { hearing, decision, config, .. }: &Block, latency_s: Option<f64>) -> Row {
+        let width = decision.power_w.len().div_ceil(MOST_COLUMNS);
+        let columns = decision.power_w.chunks(width).map(|part| part.iter().sum::<f64>()).enumerate();
+        let tones = columns.filter(|&(_, power_w)| power_w > 1e-6 * config.power.total_w);
+        let devices = decision.devices.iter().zip(&hearing.heard).map(|(view, heard)| {
+            let mut gains: Vec<f32> = match heard {
+                Heard::Report(report) => report.gains.iter().map(|&gain| gain as f32).collect(),
+                _ => Vec::new(),
+            };
+            gains.sort_by(|a, b| b.total_cmp(a));
+            gains.truncate(MOST_GAINS);
+            (view.level.map(|level| level.name()), view.harvest_w.map(|power_w| power_w as f32), gains)
+        });
+        Row {
+            block: hearing.block,
+            width,
+            tones: tones.map(|(column, power_w)| (column, power_w as f32)).collect(),
+            devices: devices.collect(),
+            latency_s: latency_s.map(|seconds| seconds as f32),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn keeps_the_newest_blocks_within_both_limits() {
+        let history = History::default();
+        (0..1000).for_each(|block| history.push(block, block.to_string().into()));
+        assert!(history.json_from(0).starts_with("[400,401,"));
+        assert_eq!(history.json_from(998), "[998,999]");
+        assert_eq!(history.json_from(1000), "[]");
+
+        (1000..1010).for_each(|block| history.push(block, "0".repeat(MOST_BYTES / 4).into()));
+        assert_eq!(history.json_from(0).matches(',').count() + 1, 4);
+    }
+}

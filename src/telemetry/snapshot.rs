@@ -1,0 +1,216 @@
+//! The state of a run at one instant. It is the body of `/status`, and the table, the metrics, the health
+//! check and the page are all made from it.
+
+use std::collections::BTreeMap;
+use std::time::{Duration, UNIX_EPOCH};
+
+use serde::{Deserialize, Serialize};
+
+use super::record::slot_name;
+use super::status::{Reloads, SlotCounts};
+use super::{Observation, Status};
+use crate::config::RadioKind;
+use crate::control::{Heard, Presence};
+use crate::pipeline::{Block, Controls, Histogram};
+use crate::radio::Fault;
+use crate::units::ratio_to_db;
+
+pub const SNAPSHOT_VERSION: u32 = 1;
+/// Blocks have stopped after this long without one, or after `STALL_BLOCKS` if that is longer.
+const STALL_S: f64 = 2.0;
+const STALL_BLOCKS: f64 = 3.0;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Snapshot {
+    pub version: u32,
+    pub release: String,
+    pub health: Health,
+    pub started_unix_s: f64,
+    /// Whether the radio is the virtual one.
+    pub simulated: bool,
+    /// On a real radio whose full scale the config does not state.
+    pub power_is_relative: bool,
+    pub gains_are_relative: bool,
+    pub center_hz: f64,
+    pub subchannels: usize,
+    pub spacing_hz: f64,
+    pub block_s: f64,
+    pub policy: String,
+    pub total_w: f64,
+    pub subchannel_cap_w: Option<f64>,
+    pub blocks: u64,
+    pub latest: Option<Latest>,
+    pub devices: Vec<Device>,
+    pub timing: Timing,
+    pub faults: BTreeMap<String, u64>,
+    pub backed_off_blocks: u64,
+    pub dropped_records: u64,
+    pub dropped_samples: u64,
+    pub reloads: Reloads,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Health {
+    Starting,
+    Running,
+    Stalled,
+    Stopping,
+}
+
+/// The newest block.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Latest {
+    pub block: u64,
+    pub age_s: f64,
+    pub power_w: Vec<f64>,
+    pub sent_share: f64,
+    pub crest_db: Option<f64>,
+    pub spectrum_w: Vec<f64>,
+    pub spurs_hz: Vec<f64>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Device {
+    pub name: String,
+    pub state: String,
+    pub level: Option<String>,
+    /// What its slot held in the newest block.
+    pub slot: Option<String>,
+    pub subchannels: Vec<usize>,
+    pub gains: Vec<f64>,
+    /// By its fine reading.
+    pub charge: Option<f64>,
+    pub harvest_w: Option<f64>,
+    pub harvested_j: f64,
+    pub simulated_charge: Option<f64>,
+    pub slots: SlotCounts,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Timing {
+    pub airtime: Option<f64>,
+    pub latency_s: Option<f64>,
+    pub latency_p99_s: Option<f64>,
+    /// How long before its block's end the newest allocation was ready.
+    pub margin_s: Option<f64>,
+    #[serde(skip)]
+    pub latencies: Histogram,
+}
+
+impl Health {
+    pub fn name(self) -> &'static str {
+        match self {
+            Health::Starting => "starting",
+            Health::Running => "running",
+            Health::Stalled => "stalled",
+            Health::Stopping => "stopping",
+        }
+    }
+
+    fn of(status: &Status, controls: &Controls) -> Health {
+        let patience = Duration::from_secs_f64(STALL_S.max(STALL_BLOCKS * controls.config().air.block_s));
+        match status.latest_at {
+            _ if controls.is_stopping() => Health::Stopping,
+            None => Health::Starting,
+            Some(at) if at.elapsed() > patience => Health::Stalled,
+            Some(_) => Health::Running,
+        }
+    }
+}
+
+impl Snapshot {
+    pub fn new(status: &Status, controls: &Controls) -> Snapshot {
+        let (latest, meters) = (status.latest.as_deref(), controls.meters());
+        let config = latest.map_or_else(|| controls.config(), |latest| latest.block.config.clone());
+        // A reload pins the full scale of a real radio, which does not make it known.
+        let radio = &controls.first_config().radio;
+        let simulated = radio.kind == RadioKind::Virtual;
+        let latency_s = meters.latency.last_s();
+        let device = |(index, name)| Device::new(index, name, status, latest);
+        Snapshot {
+            version: SNAPSHOT_VERSION,
+            release: env!("CARGO_PKG_VERSION").into(),
+            health: Health::of(status, controls),
+            started_unix_s: controls.started().duration_since(UNIX_EPOCH).unwrap_or_default().as_secs_f64(),
+            simulated,
+            power_is_relative: !simulated && radio.tx_full_scale_dbm.is_none(),
+            gains_are_relative: !simulated && radio.rx_full_scale_dbm.is_none(),
+            center_hz: config.air.center_hz,
+            subchannels: config.air.subchannels,
+            spacing_hz: config.air.spacing_hz,
+            block_s: config.air.block_s,
+            policy: config.policy.name.name().into(),
+            total_w: config.power.total_w,
+            subchannel_cap_w: config.power.subchannel_cap_w,
+            blocks: status.blocks,
+            latest: latest.zip(status.latest_at).map(|(latest, at)| Latest::new(&latest.block, at.elapsed())),
+            devices: config.device_names().into_iter().enumerate().map(device).collect(),
+            timing: Timing {
+                airtime: meters.airtime(),
+                latency_s,
+                latency_p99_s: meters.latency.quantile_s(0.99),
+                margin_s: latest.zip(latency_s).map(|(latest, spent_s)| time_left_s(&latest.block) - spent_s),
+                latencies: meters.latency.histogram(),
+            },
+            faults: Fault::ALL.map(|fault| (fault.name().into(), controls.faults().count(fault))).into(),
+            backed_off_blocks: status.backed_off_blocks,
+            dropped_records: meters.dropped_records.get(),
+            dropped_samples: meters.dropped_samples.get(),
+            reloads: status.reloads.clone(),
+        }
+    }
+
+    /// Whether blocks are coming, in one line.
+    pub fn health_line(&self) -> String {
+        match (self.health, &self.latest) {
+            (Health::Stalled, Some(latest)) => format!("stalled: no block for {:.1} s", latest.age_s),
+            (health, _) => health.name().into(),
+        }
+    }
+}
+
+/// From the end of a block's uplink to the end of the block.
+fn time_left_s(Block { hearing, config, .. }: &Block) -> f64 {
+    config.air.block_s - (hearing.listened.end - hearing.block_start) as f64 / config.radio.sample_rate_hz
+}
+
+impl Latest {
+    fn new(block: &Block, age: Duration) -> Latest {
+        // JSON has no word for what a driver's NaN samples give.
+        let finite = |&power_w: &f64| if power_w.is_finite() { power_w } else { 0.0 };
+        Latest {
+            block: block.hearing.block,
+            age_s: age.as_secs_f64(),
+            power_w: block.decision.power_w.clone(),
+            sent_share: block.sent_share,
+            crest_db: block.crest.map(|crest| ratio_to_db(crest).max(0.0)),
+            spectrum_w: block.hearing.spectrum_w.iter().map(finite).collect(),
+            spurs_hz: block.hearing.spurs_hz.clone(),
+        }
+    }
+}
+
+impl Device {
+    fn new(index: usize, name: String, status: &Status, latest: Option<&Observation>) -> Device {
+        let view = latest.map(|latest| &latest.block.decision.devices[index]);
+        let heard = latest.map(|latest| &latest.block.hearing.heard[index]);
+        let (subchannels, gains) = match heard {
+            Some(Heard::Report(report)) => (report.subchannels.clone(), report.gains.clone()),
+            _ => Default::default(),
+        };
+        Device {
+            name,
+            state: view.map_or(Presence::Waiting, |view| view.presence).name().into(),
+            level: view.and_then(|view| view.level).map(|level| level.name().into()),
+            slot: heard.map(|heard| slot_name(heard).into()),
+            subchannels,
+            gains,
+            charge: view.and_then(|view| view.charge),
+            harvest_w: view.and_then(|view| view.harvest_w),
+            harvested_j: status.harvested_j.get(index).copied().unwrap_or_default(),
+            simulated_charge: latest.and_then(|latest| Some(latest.truth.as_ref()?.devices[index].charge)),
+            slots: status.slots.get(index).copied().unwrap_or_default(),
+        }
+    }
+}

@@ -1,0 +1,68 @@
+//! The record file of a service: appended to, rotated, and on a full disk.
+
+use std::fs;
+use std::os::unix::fs::symlink;
+
+use crate::support::{Daemon, assert_no_block_is_missing, finish, read_records, records, wait_for, wptd};
+
+#[test]
+fn append_keeps_what_is_there_and_ends_a_torn_line() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    fs::write(&file, "{\"block\": 7, \"rep").unwrap();
+    let run = ["run", "--unpaced", "--blocks=2", "--set=http=null", "--jsonl", file.path().to_str().unwrap()];
+    assert_eq!(finish(wptd(&run).arg("--append")).0, 0);
+    let text = fs::read_to_string(&file).unwrap();
+    assert_eq!(records(text.strip_prefix("{\"block\": 7, \"rep\n").unwrap()).len(), 2);
+    assert_eq!(finish(&mut wptd(&run)).0, 0);
+    assert_eq!(read_records(file.path()).len(), 2);
+    assert_eq!(finish(&mut wptd(&["run", "--append"])).0, 2);
+}
+
+#[test]
+fn rotation_loses_no_record_even_when_the_reload_is_refused() {
+    let folder = tempfile::tempdir().unwrap();
+    let at = |name: &str| folder.path().join(name);
+    fs::write(at("config"), "{}").unwrap();
+    let mut daemon = Daemon::spawn(Daemon::command(&["--config=config", "--jsonl=now"]).current_dir(&folder));
+    let await_record = || wait_for(|| at("now").metadata().ok().filter(|file| file.len() > 0));
+    for (rotated, config) in [("first", "{}"), ("second", "{")] {
+        await_record();
+        fs::write(at("config"), config).unwrap();
+        fs::rename(at("now"), at(rotated)).unwrap();
+        daemon.reload();
+    }
+    await_record();
+    // With nothing rotated, the file is kept.
+    daemon.reload();
+    daemon.run_on(2);
+    assert_eq!(daemon.stop().0, 0);
+    assert_no_block_is_missing(&["first", "second", "now"].map(|name| read_records(&at(name))).concat());
+}
+
+#[test]
+fn a_file_that_was_truncated_gets_no_hole() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let mut daemon = Daemon::start(&["--jsonl", file.path().to_str().unwrap()]);
+    wait_for(|| file.path().metadata().ok().filter(|file| file.len() > 0));
+    file.as_file().set_len(0).unwrap();
+    daemon.run_on(2);
+    daemon.stop();
+    assert!(read_records(file.path())[0]["block"].as_u64() > Some(0));
+}
+
+#[test]
+fn a_full_disk_costs_records_until_the_file_is_reopened() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("records");
+    let mut daemon = Daemon::start(&["--jsonl", path.to_str().unwrap()]);
+    fs::remove_file(&path).unwrap();
+    symlink("/dev/full", &path).unwrap();
+    daemon.signal("HUP");
+    daemon.logged("the radio goes on without it");
+    daemon.status_when(|status| status["dropped_records"].as_u64() >= Some(2));
+    fs::remove_file(&path).unwrap();
+    daemon.signal("HUP");
+    wait_for(|| path.metadata().ok().filter(|file| file.len() > 0));
+    assert_eq!(daemon.stop().0, 1);
+    assert!(!read_records(&path).is_empty());
+}

@@ -1,0 +1,111 @@
+// The two charts across the band: the allocation's waterfall and the uplink spectrum.
+
+/** @import { Range, Row, Status } from "./types.js" */
+import { Plot, colour, ticks } from "./plot.js";
+import { decibels, find, prefix, scaled, short, write } from "./text.js";
+
+const WATERFALL_BLOCKS = 100;
+/** From no power to the most, rising in lightness. */
+const HEAT = ["#121a2b", "#34479a", "#7b4fb5", "#c8558f", "#f2764f", "#fdb53c", "#fff2a8"];
+const GUTTER = 42;
+const SPECTRUM_DEPTH_DB = 70;
+
+/** @param {number} share From 0 to 1. */
+function heat(share) {
+  const at = Math.min(share, 1) * (HEAT.length - 1);
+  const index = Math.min(Math.floor(at), HEAT.length - 2);
+  const channel = (/** @type {number} */ stop, /** @type {number} */ first) =>
+    parseInt(HEAT[stop]?.slice(first, first + 2) ?? "", 16);
+  const mixed = [1, 3, 5].map((first) => {
+    return channel(index, first) + (at - index) * (channel(index + 1, first) - channel(index, first));
+  });
+  return `rgb(${mixed.join()})`;
+}
+
+/**
+ * @param {Status} status
+ * @returns {Range}
+ */
+const across = (status) => [-0.5, status.subchannels - 0.5];
+
+/**
+ * @param {Status} status
+ * @param {Row[]} history
+ */
+export function drawWaterfall(status, history) {
+  const newest = history.at(-1)?.block ?? 0;
+  const rows = history.filter((row) => row.block > newest - WATERFALL_BLOCKS);
+  const strongest = (/** @type {Row} */ row) => Math.max(0, ...row.tones.map(([, power_w]) => power_w));
+  // An even spread is shown against a tenth of the budget, so that it does not glare.
+  const top_w = Math.max(status.total_w / 10, ...rows.map(strongest));
+  find("#scale").style.background = `linear-gradient(to right, ${HEAT.join()})`;
+  write(find("#scale-top"), scaled(top_w, "W", 2) + (status.power_is_relative ? " (relative)" : ""));
+
+  const plot = new Plot(find("#waterfall"), { x: across(status), y: [WATERFALL_BLOCKS, 0], left: GUTTER });
+  const ages_s = ticks([0, WATERFALL_BLOCKS * status.block_s], 5);
+  plot.rules(
+    ages_s.map((age_s) => age_s / status.block_s),
+    (age) => (age === 0 ? "now" : `−${short(age * status.block_s)} s`),
+  );
+  plot.box(heat(0), plot.left, plot.top, plot.right, plot.bottom + 1);
+  for (const subchannel of ticks(across(status), (plot.right - plot.left) / 70)) {
+    if (!Number.isInteger(subchannel)) continue;
+    plot.box("#ffffff14", plot.x(subchannel), plot.top, plot.x(subchannel) + 1, plot.bottom);
+    if (subchannel > 0) plot.mark(String(subchannel), subchannel);
+  }
+  plot.label("subchannel", 0, plot.bottom + 15);
+  for (const { block, width, tones } of rows) {
+    const [top, bottom] = [plot.y(newest - block), plot.y(newest - block + 1)];
+    for (const [column, power_w] of tones) {
+      const left = plot.x(column * width - 0.5);
+      plot.box(heat(power_w / top_w), left, top, plot.x((column + 1) * width - 0.5), bottom);
+    }
+  }
+}
+
+/** The top of the spectrum's scale, which gives way only to a clear change. */
+let top_dbm = -Infinity;
+
+/** @param {Status} status */
+export function drawSpectrum(status) {
+  const unit = status.gains_are_relative ? "dB (relative)" : "dBm";
+  const spurs_hz = status.latest?.spurs_hz ?? [];
+  write(find("#spectrum-unit"), `${unit}, coloured by level${spurs_hz.length > 0 ? "; ▼ foreign tone" : ""}`);
+  const levels_dbm = (status.latest?.spectrum_w ?? []).map((power_w) => decibels(power_w) + 30);
+  const peak_dbm = Math.max(-120, ...levels_dbm);
+  if (peak_dbm > top_dbm || peak_dbm < top_dbm - 25) top_dbm = 10 * Math.ceil(peak_dbm / 10);
+  /** @type {Range} */
+  const range = [top_dbm - SPECTRUM_DEPTH_DB, top_dbm];
+  const plot = new Plot(find("#spectrum"), { x: across(status), y: range, left: GUTTER, top: 12 });
+  plot.rules(ticks(range, 4));
+
+  const owners = new Map(status.devices.flatMap((device) => device.subchannels.map((at) => [at, device])));
+  const step = plot.x(1) - plot.x(0);
+  const half = step * (step > 4 ? 0.36 : 0.5);
+  /** @param {number} subchannel @param {string} fill */
+  const bar = (subchannel, fill) => {
+    const x = plot.x(subchannel);
+    plot.box(fill, x - half, plot.y(levels_dbm[subchannel] ?? -Infinity), x + half, plot.bottom + 1);
+  };
+  const faint = colour("faint");
+  levels_dbm.forEach((_, subchannel) => bar(subchannel, faint));
+  for (const [subchannel, { name, level }] of owners) {
+    const fill = colour(level ?? "soft");
+    bar(subchannel, fill);
+    if (plot.pen.measureText(name).width < 1.3 * step) {
+      plot.label(name, plot.x(subchannel), plot.y(levels_dbm[subchannel] ?? -Infinity) - 6, fill);
+    }
+  }
+
+  const middle = (status.subchannels - 1) / 2;
+  for (const offset_hz of spurs_hz) {
+    plot.label("▼", plot.x(middle + offset_hz / status.spacing_hz), 6, colour("bad"));
+  }
+  const edge_hz = (status.subchannels * status.spacing_hz) / 2;
+  const { size, letter } = prefix(edge_hz);
+  for (const offset_hz of ticks([-0.9 * edge_hz, 0.9 * edge_hz], (plot.right - plot.left) / 56)) {
+    const offset = `${offset_hz > 0 ? "+" : ""}${short(offset_hz / size)} ${letter}Hz`;
+    const text = offset_hz === 0 ? scaled(status.center_hz, "Hz", 7) : offset;
+    plot.mark(text, middle + offset_hz / status.spacing_hz);
+  }
+}

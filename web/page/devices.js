@@ -1,0 +1,133 @@
+// A row for each device: its level, reported gains and estimated harvest over time, on shared scales.
+
+/** @import { Device, Range, Row, Status } from "./types.js" */
+import { Plot, colour, roundUp, timeSpan } from "./plot.js";
+import { UNKNOWN, decibels, find, fixed, prefix, short, write } from "./text.js";
+
+/** The harvest swings from block to block, so its line and figure are the mean of this many. */
+const MEAN_BLOCKS = 20;
+const WORRYING_STATES = ["silent", "hibernating"];
+
+/**
+ * @param {Status} status
+ * @param {Row[]} rows
+ */
+export function drawDevices(status, rows) {
+  const [list, template] = [find("#device-list"), find("#device")];
+  if (list.children.length !== status.devices.length && template instanceof HTMLTemplateElement) {
+    list.replaceChildren(...status.devices.map(() => template.content.cloneNode(true)));
+  }
+  const harvests = status.devices.map((_, index) => runningMean(rows, index));
+  const top_w = roundUp(Math.max(...harvests.map((means) => Math.max(0, ...means.map(([, w]) => w ?? 0)))));
+  const unit = prefix(top_w);
+  const [x, gains_db] = [timeSpan(rows), gainRange(rows)];
+  const elements = [...list.children];
+  const inView = elements.map((element) => {
+    const { top, bottom } = element.getBoundingClientRect();
+    return bottom > -innerHeight && top < 2 * innerHeight;
+  });
+  const harvestIsRelative = status.gains_are_relative || status.power_is_relative;
+
+  status.devices.forEach((device, index) => {
+    const [element, means] = [elements[index], harvests[index] ?? []];
+    if (!element) return;
+    describe(element, device);
+    write(find(".gain-title", element), status.gains_are_relative ? "Rel. gains" : "Gains");
+    write(find(".harvest-title", element), harvestIsRelative ? "Rel. harvest" : "Est. harvest");
+    write(find(".harvest", element), fixed(means.at(-1)?.[1] ?? null, 1 / unit.size, 2, `${unit.letter}W`));
+    if (!inView[index]) return;
+
+    const axis = index === status.devices.length - 1;
+    const gains = new Plot(find(".gains", element), { x, y: gains_db, axis });
+    gains.rules(gains_db);
+    drawGains(gains, rows, index);
+    const harvest = new Plot(find(".harvests", element), { x, y: [0, top_w], axis });
+    harvest.rules([0, top_w], (power_w) => short(power_w / unit.size));
+    harvest.line(means, colour("ink"), 1.5);
+    for (const plot of [gains, harvest]) {
+      drawLevels(plot, rows, index);
+      if (axis) plot.timeAxis(status);
+    }
+  });
+}
+
+/**
+ * @param {Element} element
+ * @param {Device} device
+ */
+function describe(element, { name, level, state, slot, gains, charge, simulated_charge }) {
+  write(find("h3", element), name);
+  find("h3", element).title = name;
+  write(find(".level", element), level ?? "unknown");
+  find(".level", element).dataset.level = level ?? "";
+  const isOdd = slot !== null && !["report", "silent"].includes(slot);
+  write(find(".state", element), isOdd ? `${state}, ${slot}` : state, WORRYING_STATES.includes(state));
+  const [shown, source] =
+    simulated_charge === null ? [charge, "charge"] : [simulated_charge, "simulated charge"];
+  write(find(".charge", element), shown === null ? "" : `${source} ${fixed(shown, 100, 1, "%")}`);
+  find(".charge", element).classList.toggle("simulated", simulated_charge !== null);
+  write(find(".gain", element), gains.length > 0 ? fixed(decibels(Math.max(...gains)), 1, 1, "dB") : UNKNOWN);
+}
+
+/**
+ * @param {Row[]} rows
+ * @param {number} index
+ * @returns {[block: number, mean_w: number | null][]}
+ */
+function runningMean(rows, index) {
+  /** @type {number[]} */
+  const recent = [];
+  return rows.map(({ block, devices }) => {
+    const harvest_w = devices[index]?.[1] ?? null;
+    if (harvest_w === null) {
+      recent.length = 0;
+      return [block, null];
+    }
+    if (recent.push(harvest_w) > MEAN_BLOCKS) recent.shift();
+    return [block, recent.reduce((sum, each) => sum + each) / recent.length];
+  });
+}
+
+/**
+ * @param {Row[]} rows
+ * @returns {Range} In decibels.
+ */
+function gainRange(rows) {
+  let [least, most] = [Infinity, 0];
+  for (const gain of rows.flatMap((row) => row.devices.flatMap(([, , gains]) => gains))) {
+    if (gain > 0) [least, most] = [Math.min(least, gain), Math.max(most, gain)];
+  }
+  if (most === 0) return [-40, -20];
+  return [5 * Math.floor(decibels(least) / 5), 5 * Math.floor(decibels(most) / 5) + 5];
+}
+
+/**
+ * @param {Plot} plot
+ * @param {Row[]} rows
+ * @param {number} index
+ */
+function drawGains(plot, rows, index) {
+  Object.assign(plot.pen, { fillStyle: colour("ink"), globalAlpha: 0.45 });
+  for (const { block, devices } of rows) {
+    for (const gain of devices[index]?.[2] ?? []) {
+      plot.pen.fillRect(plot.x(block) - 1.5, plot.y(decibels(gain)) - 0.75, 1.5, 1.5);
+    }
+  }
+  plot.pen.globalAlpha = 1;
+}
+
+/**
+ * A strip under a chart, in the colour of the level.
+ * @param {Plot} plot
+ * @param {Row[]} rows
+ * @param {number} index
+ */
+function drawLevels(plot, rows, index) {
+  let from = (rows[0]?.block ?? 0) - 1;
+  rows.forEach(({ block, devices }, at) => {
+    const level = devices[index]?.[0];
+    if (level === rows[at + 1]?.devices[index]?.[0]) return;
+    if (level) plot.box(colour(level), plot.x(from), plot.bottom + 2, plot.x(block), plot.bottom + 5);
+    from = block;
+  });
+}

@@ -1,0 +1,94 @@
+// Asks the daemon for news a few times a second, and says so when there is none.
+
+/** @import { Row, Status } from "./types.js" */
+import { drawSpectrum, drawWaterfall } from "./band.js";
+import { drawDevices } from "./devices.js";
+import { drawFaults, drawHeader, drawLatency, drawTiles } from "./overview.js";
+import { announce, duration, find, write } from "./text.js";
+
+const POLL_MS = 250;
+const IDLE_POLL_MS = 1000;
+const PATIENCE_MS = 4000;
+const KEPT_BLOCKS = 600;
+const STATES = {
+  starting: "Starting",
+  running: "Live",
+  stalled: "Stalled",
+  stopping: "Stopping",
+  lost: "Lost",
+};
+
+/** @type {Status | null} */
+let status = null;
+/** @type {Row[]} */
+let rows = [];
+let heardAt = new Date();
+
+/**
+ * @param {number} from The first block that is wanted.
+ * @returns {Promise<{status: Status, rows: Row[]}>}
+ */
+async function fetchFeed(from) {
+  const answer = await fetch(`page/feed?from=${from}`, { signal: AbortSignal.timeout(PATIENCE_MS) });
+  if (!answer.ok) throw new Error(`the daemon answered ${answer.status}`);
+  return answer.json();
+}
+
+/** Resolves to null if the daemon is lost. */
+async function listen() {
+  try {
+    let feed = await fetchFeed((rows.at(-1)?.block ?? -1) + 1);
+    if (status && feed.status.started_unix_s !== status.started_unix_s) {
+      // Another run, which counts its blocks afresh and may have another page.
+      if (feed.status.release !== status.release) location.reload();
+      feed = await fetchFeed(0);
+      rows = [];
+    }
+    const all = rows.concat(feed.rows);
+    const newest = all.at(-1)?.block ?? 0;
+    rows = all.filter((row) => row.block > newest - KEPT_BLOCKS);
+    heardAt = new Date();
+    return (status = feed.status);
+  } catch {
+    return null;
+  }
+}
+
+/**
+ * @param {keyof typeof STATES} state
+ * @param {string} alarm
+ */
+function showState(state, alarm) {
+  document.body.dataset.state = state;
+  document.title = state === "running" ? "wptd" : `${STATES[state]}: wptd`;
+  write(find("#state"), STATES[state]);
+  announce(find("#alarm"), alarm);
+}
+
+function draw() {
+  if (!status || document.hidden) return;
+  drawHeader(status);
+  drawTiles(status);
+  drawFaults(status);
+  drawDevices(status, rows);
+  drawWaterfall(status, rows);
+  drawSpectrum(status);
+  drawLatency(status, rows);
+}
+
+async function poll() {
+  const news = await listen();
+  setTimeout(poll, news && !document.hidden ? POLL_MS : IDLE_POLL_MS);
+  if (!news) {
+    const time = heardAt.toLocaleTimeString();
+    return showState("lost", `Lost the daemon at ${time}. What is shown is from then. Trying again…`);
+  }
+  const silence = `Blocks have stopped: none for ${duration(news.latest?.age_s ?? 0)}.`;
+  showState(news.health, news.health === "stalled" ? silence : "");
+  draw();
+}
+
+addEventListener("resize", draw);
+document.addEventListener("visibilitychange", draw);
+matchMedia("(prefers-color-scheme: dark)").addEventListener("change", draw);
+void poll();

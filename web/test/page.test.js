@@ -1,0 +1,170 @@
+import assert from "node:assert/strict";
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { after, test } from "node:test";
+import { LAPTOP, PHONE, launchBrowser, reachBlock, startDaemon } from "./support.js";
+
+/** @import { Page } from "playwright-core" */
+/** @import { TestContext } from "node:test" */
+
+const browser = await launchBrowser();
+after(() => browser.close());
+
+/**
+ * Opens the page of a new daemon. The test fails if the page throws, asks another server or tries to write.
+ * @param {TestContext} context
+ * @param {{width: number, height: number}} viewport
+ * @param {string[]} flags
+ */
+async function open(context, viewport, ...flags) {
+  const daemon = await startDaemon(...flags);
+  const page = await browser.newPage({ viewport });
+  page.setDefaultTimeout(60_000);
+  /** @type {string[]} */
+  const faults = [];
+  page.on("pageerror", (error) => faults.push(error.message));
+  page.on("console", (entry) => /Content.Security/i.test(entry.text()) && faults.push(entry.text()));
+  page.on("request", (request) => {
+    if (!request.url().startsWith(daemon.url) || request.method() !== "GET") faults.push(request.url());
+  });
+  context.after(async () => {
+    await daemon.kill();
+    await page.close();
+    assert.deepEqual(faults, []);
+  });
+  await page.goto(daemon.url);
+  return { daemon, page };
+}
+
+/**
+ * @param {Page} page
+ * @param {string} state
+ */
+const reachState = (page, state) => page.locator("#state", { hasText: state }).waitFor();
+
+/**
+ * Where across a canvas, from 0 to 1, there are pixels of exactly this colour.
+ * @param {Page} page
+ * @param {string} selector
+ * @param {number} rgb
+ */
+function placesOf(page, selector, rgb) {
+  return page.locator(selector).evaluate((/** @type {HTMLCanvasElement} */ canvas, rgb) => {
+    const { width, height } = canvas;
+    const pixels = new DataView(
+      canvas.getContext("2d")?.getImageData(0, 0, width, height).data.buffer ?? new ArrayBuffer(0),
+    );
+    const places = new Set();
+    for (let at = 0; at < pixels.byteLength; at += 4) {
+      if (pixels.getUint32(at) === rgb * 256 + 255) places.add(((at / 4) % width) / width);
+    }
+    return /** @type {number[]} */ ([...places]);
+  }, rgb);
+}
+
+test("shows a live run, marked as simulated", async (context) => {
+  const { page } = await open(context, LAPTOP);
+  await reachBlock(page, 15);
+  await reachState(page, "Live");
+  assert.deepEqual(await page.locator(".device h3").allTextContents(), [..."abcdef"]);
+  const levels = ["high", "moderate", "low", "moderate", "moderate", "low"];
+  assert.deepEqual(await page.locator(".level").allTextContents(), levels);
+  assert.ok(await page.locator("#simulated").isVisible());
+  assert.match(await page.locator(".charge").first().innerText(), /^simulated charge 9\d\.\d %$/);
+  assert.match(await page.locator(".gain").first().innerText(), /^−\d\d\.\d dB$/);
+  assert.match(await page.locator(".harvest").first().innerText(), /^\d+\.\d\d mW$/);
+  assert.equal(await page.innerText("#power"), "1 W");
+  assert.match(await page.innerText("#airtime"), /^\d\d\.\d %$/);
+  assert.match(await page.innerText("#margin"), /\d ms$/);
+  assert.equal(await page.locator("#faults dt").count(), 10);
+  const [low, high] = [0xc2410c, 0x0b7a55];
+  assert.notDeepEqual(await placesOf(page, "#spectrum", low), []);
+  assert.notDeepEqual(await placesOf(page, ".device:first-child .gains", high), []);
+  assert.deepEqual(await placesOf(page, ".device:first-child .gains", low), []);
+  assert.equal(await page.locator("input, button, form, select").count(), 0);
+});
+
+test("the waterfall lights the subchannel that has the power", async (context) => {
+  const steady = ["--set=simulation.channel.coherence_s=1e9", "--set=devices=[{}]"];
+  const { daemon, page } = await open(context, LAPTOP, ...steady);
+  await reachBlock(page, 3);
+  const { latest } = await (await fetch(`${daemon.url}status`)).json();
+  const subchannel = latest.power_w.findIndex((/** @type {number} */ power_w) => power_w > 0.99);
+  const left = Math.min(...(await placesOf(page, "#waterfall", 0x121a2b)));
+  const lit = await placesOf(page, "#waterfall", 0xfff2a8);
+  const middle = (Math.min(...lit) + Math.max(...lit)) / 2;
+  assert.equal(Math.floor((50 * (middle - left)) / (1 - left)), subchannel);
+});
+
+test("fits a phone, and keeps names as text", async (context) => {
+  const names = ["<img src=x onerror=alert(1)>", "</script>&amp;\"'", "W".repeat(200), "温度計 🔋"];
+  const { page } = await open(
+    context,
+    PHONE,
+    `--set=devices=${JSON.stringify(names.map((name) => ({ name })))}`,
+  );
+  await reachBlock(page, 2);
+  assert.deepEqual(await page.locator(".device h3").allTextContents(), names);
+  assert.equal(await page.locator(".device img").count(), 0);
+  assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), PHONE.width);
+  const sizes = await page
+    .locator("main *")
+    .evaluateAll((all) => all.map((element) => parseFloat(getComputedStyle(element).fontSize)));
+  assert.ok(Math.min(...sizes) >= 12);
+});
+
+test("says when the daemon hangs or dies, and picks up the next run", async (context) => {
+  const { daemon, page } = await open(context, LAPTOP);
+  await reachState(page, "Live");
+  daemon.child.kill("SIGSTOP");
+  await reachState(page, "Lost");
+  daemon.child.kill("SIGCONT");
+  await reachState(page, "Live");
+  assert.ok(await page.locator("#alarm").isHidden());
+
+  await daemon.kill();
+  await reachState(page, "Lost");
+  assert.match(await page.innerText("#alarm"), /^Lost the daemon at /);
+  const next = await startDaemon(`--set=http.listen=${daemon.address}`, '--set=devices=[{"name":"new"}]');
+  context.after(next.kill);
+  await reachState(page, "Live");
+  assert.deepEqual(await page.locator(".device h3").allTextContents(), ["new"]);
+});
+
+test("says when blocks stop", async (context) => {
+  // An unpaced run waits for the reader of its records, and nobody reads these.
+  const { page } = await open(context, LAPTOP, "--unpaced", "--jsonl=-");
+  await reachState(page, "Stalled");
+  assert.match(await page.innerText("#alarm"), /^Blocks have stopped/);
+});
+
+test("shows a reload, and why one was refused", async (context) => {
+  const folder = mkdtempSync(join(tmpdir(), "wptd-"));
+  context.after(() => rmSync(folder, { recursive: true }));
+  const file = join(folder, "config.json");
+  writeFileSync(file, "{}");
+  const { daemon, page } = await open(context, LAPTOP, `--config=${file}`);
+  await reachState(page, "Live");
+  writeFileSync(file, '{"<b>x</b>": 1}');
+  daemon.child.kill("SIGHUP");
+  await page.locator("#refusal", { hasText: "<b>x</b>: unknown key" }).waitFor();
+  writeFileSync(file, '{"policy": {"name": "uniform"}}');
+  daemon.child.kill("SIGHUP");
+  await page.locator("#tones", { hasText: "on 50 subchannels" }).waitFor();
+  assert.match(await page.innerText("#setup"), /Policy uniform/);
+  assert.ok(await page.locator("#refusal").isHidden());
+});
+
+test("labels the figures of an uncalibrated real radio as relative", async (context) => {
+  const { daemon, page } = await open(context, LAPTOP);
+  await reachBlock(page, 1);
+  const feed = await (await fetch(`${daemon.url}page/feed`)).json();
+  Object.assign(feed.status, { simulated: false, power_is_relative: true, gains_are_relative: true });
+  for (const device of feed.status.devices) device.simulated_charge = null;
+  await page.route("**/feed*", (route) => route.fulfill({ json: { ...feed, rows: [] } }));
+  await page.locator("#relative", { hasText: "Watts are relative" }).waitFor();
+  assert.equal(await page.innerText("#power-title"), "Power (relative)");
+  assert.equal(await page.locator(".gain-title").first().innerText(), "Rel. gains");
+  assert.doesNotMatch(await page.innerText("body"), /simulated/i);
+});
