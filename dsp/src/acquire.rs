@@ -3,6 +3,7 @@
 use std::f64::consts::TAU;
 use std::ops::RangeInclusive;
 
+use crate::delay::{EchoProfiler, compact_delay};
 use crate::grid::{Analyser, ToneRenderer};
 use crate::math::{median, unit};
 use crate::pilot::pilot_phasor;
@@ -19,6 +20,8 @@ pub struct Lock {
     pub start: isize,
     /// How far above the receiver's carrier the pilot's lies.
     pub offset_hz: f64,
+    /// How well the phases fit, up to 1. Noise and interference lower it, and the offset's accuracy with it.
+    pub fit: f32,
 }
 
 pub struct Acquirer {
@@ -27,6 +30,7 @@ pub struct Acquirer {
     symbols: Analyser,
     windows: Analyser,
     renderer: ToneRenderer,
+    echoes: EchoProfiler,
     /// The least mean cosine between measured and expected phases. Few subchannels match by chance more easily.
     threshold: f32,
     phasors: Vec<Sample>,
@@ -46,7 +50,8 @@ impl Acquirer {
             symbols: Analyser::with_length(frame, frame.symbol()),
             windows: Analyser::new(frame),
             renderer: ToneRenderer::new(frame),
-            threshold: (4.0 / (subchannels as f32).sqrt()).clamp(0.55, 0.9),
+            echoes: EchoProfiler::new(frame),
+            threshold: (3.2 / (subchannels as f32).sqrt()).clamp(0.55, 0.85),
             phasors: (0..subchannels).map(|subchannel| pilot_phasor(subchannel, subchannels)).collect(),
             chips: std::array::from_fn(|_| vec![Sample::ZERO; subchannels]),
             models: std::array::from_fn(|_| vec![Sample::ZERO; frame.period()]),
@@ -101,7 +106,8 @@ impl Acquirer {
             offset += self.drift(samples, steady, lag, offset);
         }
         let boundary = self.last_boundary(samples, steady + window / 2, candidate.symbol_start, offset)?;
-        let start = boundary as isize - (2 * chip + self.frame.ramp() / 2) as isize;
+        let rough = boundary as isize - (2 * chip + self.frame.ramp() / 2) as isize;
+        let start = rough + self.delay(samples, rough, offset)?.round() as isize;
 
         self.read_chips(samples, start, offset)?;
         offset += f64::from(self.turn(0, 1).arg()) / (TAU * chip as f64);
@@ -113,9 +119,19 @@ impl Acquirer {
             held += (middle * unit(first[i]).conj()).re;
             turned += (unit(third[i]) * middle.conj() * phasor * phasor).re;
         }
-        let least = self.threshold * self.phasors.len() as f32;
-        (held > least && turned > least)
-            .then_some(Lock { start, offset_hz: offset * self.frame.sample_rate_hz() })
+        let fit = f32::min(held, turned) / self.phasors.len() as f32;
+        (fit > self.threshold).then_some(Lock { start, offset_hz: offset * self.frame.sample_rate_hz(), fit })
+    }
+
+    /// How many samples after `start` the middle of the pilot's echoes arrives.
+    fn delay(&mut self, samples: &[Sample], start: isize, offset: f64) -> Option<f32> {
+        // The second chip repeats the first, so it begins as the pilot does, without the fade.
+        let second = usize::try_from(start + self.frame.chip() as isize).ok()?;
+        samples.get(second + self.frame.window() - 1)?;
+        let amplitudes = self.windows.measure(samples, second).iter().zip(&self.phasors);
+        let compact = compact_delay(amplitudes.map(|(seen, sent)| seen * sent.conj()), self.frame.symbol());
+        let delay = compact.unwrap_or_else(|| self.echoes.centre(samples, start, offset));
+        (delay.abs() <= self.frame.symbol() as f32).then_some(delay)
     }
 
     /// The offset left after removing `offset`, in cycles per sample, from two symbols `lag` apart.
@@ -142,7 +158,7 @@ impl Acquirer {
     }
 
     /// The middle of the fade into the third chip: where the samples stop fitting the first chirp, as
-    /// measured at `steady`, and start fitting the second. On a dispersive channel this is the median delay.
+    /// measured at `steady`, and start fitting the second. It is good to half a symbol on any channel.
     fn last_boundary(
         &mut self,
         samples: &[Sample],

@@ -3,9 +3,9 @@
 use std::f32::consts::TAU;
 
 use crate::frame::WORD_CHIPS;
-use crate::math::correlate;
+use crate::math::{correlate, unit};
 use crate::words::sender_phasors;
-use crate::{Message, Sample, phasor};
+use crate::{Level, Message, Sample, phasor};
 
 pub(crate) const MAX_CHIPS: usize = 2 * WORD_CHIPS;
 /// The drift from a residual carrier offset that a reply may have, in cycles a chip: 250 Hz at 200 us.
@@ -20,10 +20,13 @@ pub(crate) struct Pattern {
     pub energy: f32,
     /// How much less the next best message explains.
     pub margin: f32,
+    /// How much less the best message of another level, or a steady tone, explains.
+    pub level_margin: f32,
 }
 
 pub(crate) struct Codebook {
     messages: Vec<Message>,
+    levels: Vec<Level>,
     /// Real and imaginary parts by chip, then by message, so that the search vectorises.
     columns: [[Vec<f32>; 2]; WORD_CHIPS],
     /// Trial drifts, as the phasor of every chip.
@@ -45,6 +48,7 @@ impl Codebook {
             drifts: (-steps..=steps).map(drift).collect(),
             sums: [vec![0.0; messages.len()], vec![0.0; messages.len()]],
             best: vec![0.0; messages.len()],
+            levels: messages.iter().map(|message| message.level()).collect(),
             messages,
         }
     }
@@ -88,18 +92,34 @@ impl Codebook {
         let (index, first) = crate::math::peak(self.best.iter().copied());
         self.best[index] = 0.0;
         let (_, second) = crate::math::peak(self.best.iter().copied());
+        let level = self.levels[index];
+        let other_levels =
+            self.best.iter().zip(&self.levels).map(|(&best, &other)| if other == level { 0.0 } else { best });
+        let rival = other_levels.fold(steady_tone_power(chips), f32::max);
         for (chip, [re, im]) in self.columns.iter().enumerate() {
             phasors[prefix + chip] = Sample::new(re[index], im[index]);
         }
         add_drift(chips, &mut phasors);
         let count = chips.len() as f32;
         let energy = correlate(chips, &phasors).norm_sqr() / count;
-        Pattern { message: self.messages[index], phasors, energy, margin: (first - second) / count }
+        Pattern {
+            message: self.messages[index],
+            phasors,
+            energy,
+            margin: (first - second) / count,
+            level_margin: (first - rival) / count,
+        }
     }
 }
 
 pub(crate) fn energy(chips: &[Sample]) -> f32 {
     chips.iter().map(Sample::norm_sqr).sum()
+}
+
+/// The squared correlation of `chips` with the steady tone that is nearest to them.
+fn steady_tone_power(chips: &[Sample]) -> f32 {
+    let turn = unit(correlate(&chips[1..], chips));
+    chips.iter().fold(Sample::ZERO, |sum, chip| sum * turn + chip).norm_sqr()
 }
 
 /// Turns `phasors` by the steady drift that `chips` show against them.

@@ -11,8 +11,11 @@ use crate::{Acquirer, Frame, Lock, Sample};
 
 /// A carrier offset under this share of a cycle per chip is the estimate's own noise.
 const NEGLIGIBLE_OFFSET: f64 = 0.005;
-/// A component this close to full scale has probably been clipped.
-const CLIPPED: f32 = 0.99;
+/// A pilot that fits this well is always followed. After one, the bar falls by `FIT_DECAY` a block.
+const CLEAN_FIT: f32 = 0.99;
+const FIT_DECAY: f32 = 0.01;
+/// A peak at full scale has probably been clipped. One beyond it comes from a capture on another scale.
+const CLIPPED: Range<f32> = 0.99..1.01;
 
 /// What the receiver made of one block.
 #[derive(Clone, Debug)]
@@ -56,7 +59,7 @@ impl Detector {
             reader: SlotReader::new(frame),
             rounds: frame.is_repeated().then(|| RoundFinder::new(frame)),
             spurs: SpurCanceller::new(frame, longest),
-            last_lock: Lock { start: frame.listen_margin() as isize, offset_hz: 0.0 },
+            last_lock: Lock { start: frame.listen_margin() as isize, offset_hz: 0.0, fit: 0.0 },
             uplink: Vec::with_capacity(longest),
             detection: Detection {
                 slots: slots.collect(),
@@ -79,8 +82,8 @@ impl Detector {
         self.synchronise(samples);
         let region = self.uplink_region(samples.len());
         let heard = &samples[region.clone()];
-        self.detection.clipped =
-            heard.iter().fold(false, |any, s| any | (s.re.abs().max(s.im.abs()) > CLIPPED));
+        let peak = heard.iter().map(|sample| sample.re.abs().max(sample.im.abs())).fold(0.0, f32::max);
+        self.detection.clipped = CLIPPED.contains(&peak);
         let dc = self.dc(heard);
         self.uplink.clear();
         self.uplink.extend(heard.iter().map(|sample| sample - dc));
@@ -97,7 +100,9 @@ impl Detector {
     fn synchronise(&mut self, samples: &[Sample]) {
         let head = 2 * self.frame.listen_margin() + self.frame.pilot().end + self.frame.window();
         let lock = self.acquirer.find_near(&samples[..head.min(samples.len())], self.last_lock.offset_hz);
-        if let Some(lock) = lock {
+        // A pilot under interference gives a worse offset than the last clean one did.
+        self.last_lock.fit = self.last_lock.fit.min(CLEAN_FIT) - FIT_DECAY;
+        if let Some(lock) = lock.filter(|lock| lock.fit > self.last_lock.fit) {
             let negligible = lock.offset_hz.abs() * self.frame.seconds(self.frame.chip()) < NEGLIGIBLE_OFFSET;
             self.last_lock = Lock { offset_hz: if negligible { 0.0 } else { lock.offset_hz }, ..lock };
         }

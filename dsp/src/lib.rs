@@ -5,6 +5,7 @@
 
 mod acquire;
 mod codebook;
+mod delay;
 mod detector;
 mod frame;
 mod grid;

@@ -53,7 +53,7 @@ impl Scanner {
         Scanner {
             chip: frame.chip(),
             // Noise gives about 1 / sqrt(N).
-            threshold: (3.2 / (subchannels as f32).sqrt()).clamp(0.4, 0.7),
+            threshold: (3.2 / (subchannels as f32).sqrt()).clamp(0.4, 0.6),
             mixer,
             turns: (0..subchannels).map(|i| pilot_phasor(i, subchannels).conj().powu(2)).collect(),
             history: std::array::from_fn(|_| rows.clone()),

@@ -17,12 +17,20 @@ const LONG_SPAN: f32 = 0.004;
 /// The least energy over the noise, of the tone that gives the word (14 dB) and of the others (11.5 dB).
 const SEED_SNR: f32 = 25.0;
 const TONE_SNR: f32 = 14.0;
+/// Under 20 dB, a wrong count is more likely the noise's doing than the device's.
+const COUNTING_SNR: f32 = 100.0;
 /// The share of a tone's energy that may deviate from the word, beyond what noise explains.
 const SEED_MISFIT: f32 = 0.04;
 const TONE_MISFIT: f32 = 0.08;
+const CONTESTED_MISFIT: f32 = 0.02;
+/// Another subchannel contests a reply from 6 dB under its weakest pilot.
+const RIVAL: f32 = 0.25;
+/// A quiet neighbour is 13 dB under the pilot.
+const NEIGHBOUR: f32 = 0.05;
 /// The share of its mirror subchannel's energy that IQ imbalance may add to a tone: -27 dB.
 const IMAGE: f32 = 0.002;
-/// The lead over the next best word, in noise energies, at which a fine reading is wrong once in 1e5.
+/// The lead that a word needs, in noise energies: over every other level's, and for a fine reading over all.
+const LEVEL_MARGIN: f32 = 6.0;
 const READING_MARGIN: f32 = 12.0;
 /// A slot whose strongest subchannel is 13 dB over the noise floor holds something.
 const BUSY: f32 = 20.0;
@@ -148,7 +156,10 @@ impl SlotReader {
         // Noise alone leaves a misfit over this bound once in 10,000 tones.
         let noise_misfit = noise * (10.0 + 1.6 * (self.chips - 1) as f32);
         let misfit = |i: usize| self.energies[i] - self.explained[i];
-        if pattern.energy <= SEED_SNR * noise || misfit(seed) > SEED_MISFIT * pattern.energy + noise_misfit {
+        if pattern.energy <= SEED_SNR * noise
+            || pattern.level_margin <= LEVEL_MARGIN * noise
+            || misfit(seed) > SEED_MISFIT * pattern.energy + noise_misfit
+        {
             return None;
         }
 
@@ -170,13 +181,48 @@ impl SlotReader {
             power: (self.explained[subchannel] - noise).max(noise) / self.chips as f32,
         }));
 
+        drop_leakage(
+            &mut self.tones,
+            expected,
+            SHORT_SPAN * pattern.energy / self.chips as f32,
+            &mut self.sorted,
+        );
+
         Some(if self.tones.len() == expected {
+            if !self.stands_clear(noise) {
+                return Some(Verdict::Garbled);
+            }
+
             let certain = pattern.margin > READING_MARGIN * noise.max(misfit(seed) / (self.chips - 1) as f32);
             Verdict::Report { level, reading: pattern.message.reading().filter(|_| certain) }
-        } else if (0..subchannels).any(|i| self.energies[i] > least && !fits(i)) {
+        } else if pattern.energy < COUNTING_SNR * noise
+            || (0..subchannels).any(|i| self.energies[i] > least && !fits(i))
+        {
             Verdict::Garbled
         } else {
             Verdict::Miscount { count: self.tones.len() }
+        })
+    }
+
+    /// A foreign signal about as strong as the pilots may hide one of them and mimic another. Beside such a
+    /// signal every pilot must therefore fit its word closely and have quiet neighbours, as modulation
+    /// spreads into those. A lone pilot is the easiest to mimic, and always needs quiet neighbours.
+    fn stands_clear(&self, noise: f32) -> bool {
+        let is_pilot = |i: usize| self.tones.binary_search_by_key(&i, |tone| tone.subchannel).is_ok();
+        let pilots = || self.tones.iter().map(|tone| tone.subchannel);
+        let foreign_over =
+            |i: usize, limit: f32| self.energies.get(i).is_some_and(|&energy| energy > limit) && !is_pilot(i);
+        let significant = SEED_SNR * noise;
+        let weakest = pilots().map(|i| self.explained[i]).fold(f32::INFINITY, f32::min);
+        // The faintest tones of a long reply are no stronger than what its other tones leak.
+        let strongest = pilots().map(|i| self.explained[i]).fold(0.0, f32::max);
+        let rival = (RIVAL * weakest).max(SHORT_SPAN * strongest).max(significant);
+        let contested = (0..self.energies.len()).any(|i| foreign_over(i, rival));
+        pilots().all(|i| {
+            let close = self.energies[i] - self.explained[i] <= CONTESTED_MISFIT * self.explained[i];
+            let limit = (NEIGHBOUR * self.explained[i]).max(if contested { 0.0 } else { significant });
+            let quiet = || !foreign_over(i.wrapping_sub(1), limit) && !foreign_over(i + 1, limit);
+            if contested { close && quiet() } else { self.tones.len() > 1 || quiet() }
         })
     }
 
@@ -188,5 +234,16 @@ impl SlotReader {
         let misfits = self.energies.iter().zip(&self.explained).map(|(all, explained)| all - explained);
         // The median of a sum of k noise energies is k - 1/3 of them.
         median(misfits, &mut self.sorted).max(0.0) / (self.chips as f32 - 4.0 / 3.0)
+    }
+}
+
+/// A long reply's tones leak into the gaps between them. Of more than `expected` tones, drops those that
+/// are under `faint` and also 5 dB under the weakest that a pilot could be.
+fn drop_leakage(tones: &mut Vec<Tone>, expected: usize, faint: f32, sorted: &mut Vec<f32>) {
+    if (1..tones.len()).contains(&expected) {
+        sorted.clear();
+        sorted.extend(tones.iter().map(|tone| tone.power));
+        let weakest_pilot = *sorted.select_nth_unstable_by(expected - 1, |a, b| b.total_cmp(a)).1;
+        tones.retain(|tone| tone.power >= faint.min(0.316 * weakest_pilot));
     }
 }

@@ -33,7 +33,7 @@ impl Default for Power {
         Power {
             total_w: 1.0,
             subchannel_cap_w: None,
-            headroom_db: 7.0,
+            headroom_db: 8.0,
             when_all_high: WhenAllHigh::Spend,
             back_off_share: 0.0,
         }
