@@ -18,6 +18,8 @@ pub mod pipeline;
 #[doc(hidden)]
 pub mod radio;
 #[doc(hidden)]
+pub mod replay;
+#[doc(hidden)]
 pub mod safety;
 #[doc(hidden)]
 pub mod service;

@@ -6,6 +6,7 @@ mod check;
 mod config;
 mod manual;
 mod record;
+mod replay;
 mod run;
 mod session;
 mod simulate;
@@ -36,6 +37,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Run(run::Args),
+    Replay(replay::Args),
     Allocate(allocate::Args),
     Check(check::Args),
     Simulate(simulate::Args),
@@ -79,6 +81,7 @@ pub fn main() -> ExitCode {
     logging::start(log_format);
     let outcome = match command {
         Command::Run(args) => run::run(args),
+        Command::Replay(args) => replay::run(args),
         Command::Check(args) => check::run(args),
         Command::Config(args) => config::run(args),
         Command::Status(args) => status::run(args),

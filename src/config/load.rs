@@ -14,8 +14,10 @@ const MAX_FILE_BYTES: u64 = 4 << 20;
 impl Config {
     /// The defaults, then `file`, then each of `settings` (`dotted.key=VALUE`).
     pub fn load(file: Option<&Path>, settings: &[String]) -> Result<Config> {
-        Config::from_json(Config::read_json(file)?, settings).map_err(|error| match file {
-            Some(file) if settings.is_empty() => error.at(file.display()),
+        let json = Config::read_json(file)?;
+        Config::from_json(json.clone(), settings).map_err(|error| match file {
+            // The file is at fault if it fails in the same way without the flags.
+            Some(file) if Config::from_json(json, &[""; 0]).as_ref() == Err(&error) => error.at(file.display()),
             _ => error,
         })
     }

@@ -22,6 +22,8 @@ pub struct Simulation {
     pub channel: Channel,
     /// The flaws of the simulated radios.
     pub impairments: Impairments,
+    /// Foreign signals that the virtual radio receives: up to 16.
+    pub interference: Vec<super::Interferer>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -73,6 +75,7 @@ impl Default for Simulation {
             harvester: None,
             channel: Channel::default(),
             impairments: Impairments::default(),
+            interference: Vec::new(),
         }
     }
 }
@@ -106,6 +109,7 @@ impl Simulation {
         within("simulation.channel.delay_spread_s", self.channel.delay_spread_s, 0.0..=1e-4)?;
         within("simulation.channel.coherence_s", self.channel.coherence_s, 0.0..=1e9)?;
         self.harvester.as_deref().map_or(Ok(()), validate_harvester)?;
+        super::interference::validate(&self.interference)?;
         self.impairments.validate()
     }
 }

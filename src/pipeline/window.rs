@@ -39,6 +39,12 @@ impl Window {
         self.samples[..excused].fill(Sample::ZERO);
         self.missing = self.missing.saturating_sub(excused);
     }
+
+    /// Counts the missing samples, which must be the last ones, as silence.
+    pub fn excuse_rest(&mut self) {
+        let filled = self.samples.len() - std::mem::take(&mut self.missing);
+        self.samples[filled..].fill(Sample::ZERO);
+    }
 }
 
 pub struct WindowSender {

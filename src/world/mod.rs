@@ -5,6 +5,7 @@ pub mod battery;
 pub mod device;
 mod front_end;
 pub mod harvester;
+mod interference;
 mod link;
 mod node_receiver;
 pub mod propagation;

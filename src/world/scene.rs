@@ -9,6 +9,7 @@ use rand::{RngExt, SeedableRng};
 use wptd_dsp::{Frame, Sample};
 
 use super::airwaves::Airwaves;
+use super::interference::Interference;
 use super::link::Convolver;
 use super::node_receiver::NodeReceiver;
 use super::station::{Arrival, Downlink, Station};
@@ -30,6 +31,7 @@ pub struct World {
     /// How far ahead any link's filter looks, in samples.
     look_ahead: usize,
     arrivals: VecDeque<Arrival>,
+    interference: Vec<Interference>,
     receiver: NodeReceiver,
     /// From a transmit timestamp to the receive timestamp of the same instant, in samples.
     radio_delay: i64,
@@ -57,7 +59,12 @@ impl World {
             ));
         }
         let impairments = &config.simulation.impairments;
+        let interference = config.simulation.interference.iter().enumerate().map(|(index, settings)| {
+            Interference::new(settings, &frame)
+                .map_err(|error| error.at(format!("simulation.interference[{index}]")))
+        });
         Ok(World {
+            interference: interference.collect::<Result<_>>()?,
             airwaves: Airwaves::new(&frame),
             convolver: Convolver::new(&frame, frame.slot() + frame.ramp() + longest_delay + look_ahead),
             stations,
@@ -114,6 +121,7 @@ impl World {
                 into.iter_mut().zip(from).for_each(|(sample, reply)| *sample += reply);
             }
         }
+        self.interference.iter().for_each(|foreign| foreign.add_to(start, samples));
         self.receiver.receive(start, samples);
     }
 

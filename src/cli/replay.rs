@@ -1,0 +1,134 @@
+//! `wptd replay`
+
+use std::io::IsTerminal;
+use std::path::PathBuf;
+
+use indicatif::{ProgressBar, ProgressStyle};
+
+use super::ConfigArgs;
+use super::session::{self, Records};
+use crate::capture::SampleFormat;
+use crate::capture::read::{Capture, Stated};
+use crate::capture::write::Recording;
+use crate::config::Config;
+use crate::error::Result;
+use crate::pipeline::{self, Controls, Crew, Duty};
+use crate::replay::{self, Findings, Tape};
+use crate::telemetry::{self, SharedStatus, logging};
+use crate::text::printable;
+
+/// A capture of more samples than this takes long enough to want a progress bar.
+const LONG_CAPTURE_SAMPLES: u64 = 10_000_000;
+
+/// Run the detector and the allocator on an IQ capture
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// A SigMF recording or archive, an IQ WAV file, a raw file, or - for standard input
+    capture: PathBuf,
+    #[command(flatten)]
+    config: ConfigArgs,
+    /// The sample type: cf32, cs16, cs8, cu8, or a SigMF datatype
+    #[arg(long, value_name = "TYPE")]
+    format: Option<SampleFormat>,
+    /// The capture's sample rate
+    #[arg(long, value_name = "HZ")]
+    rate: Option<f64>,
+    /// The frequency to which the receiver was tuned
+    #[arg(long, value_name = "HZ")]
+    center: Option<f64>,
+    /// Exchange I and Q
+    #[arg(long)]
+    swap_iq: bool,
+    /// Find the blocks from the samples, even in a recording that marks them
+    #[arg(long)]
+    search: bool,
+    /// Write a JSON record of every block to this file, replacing it, or to standard output for -
+    #[arg(long, value_name = "FILE")]
+    jsonl: Option<PathBuf>,
+    /// Print no line for every block
+    #[arg(long)]
+    quiet: bool,
+}
+
+pub(super) fn run(args: Args) -> Result<()> {
+    let given = Config::read_json(args.config.config.as_deref())?;
+    let capture = Capture::open(
+        &args.capture,
+        &Stated { format: args.format, rate_hz: args.rate, center_hz: args.center },
+    )?;
+    let mut settings = replay::settle(capture.info(), given, &args.config.settings)?;
+    settings.trusts_marks &= !args.search && !capture.blocks().is_empty();
+    let marks = if settings.trusts_marks { capture.blocks().to_vec() } else { Vec::new() };
+    settings.assumptions.iter().for_each(|assumption| tracing::info!("{}", printable(assumption)));
+    let inputs =
+        [args.capture.clone()].into_iter().chain(Recording::paths(&args.capture)).chain(args.config.config);
+    let records = Records::new(args.jsonl.as_deref(), &inputs.collect::<Vec<_>>())?;
+
+    let (frame, rate_hz) = (settings.config.frame()?, settings.rate_hz);
+    let (controls, status) = (Controls::new(settings.config.clone()), SharedStatus::default());
+    let mut crew = Crew::new(controls.clone());
+    let runtime = session::runtime(&controls)?;
+    let prints_lines = !args.quiet && args.jsonl.is_none();
+    let audience = records.start(&mut crew, prints_lines, false)?;
+    let blocks = telemetry::start(&mut crew, false, status.clone(), None, audience)?;
+    let windows = pipeline::start_analysis(&mut crew, blocks)?;
+
+    // On a terminal, a line for every block is progress enough.
+    let shows_lines = (prints_lines || records.takes_stdout()) && std::io::stdout().is_terminal();
+    let progress =
+        if shows_lines { ProgressBar::hidden() } else { progress_bar(capture.info().total_samples) };
+    let mut tape = Tape::new(capture, settings, args.swap_iq, controls.clone(), progress.clone());
+    let (found, findings) = crossbeam_channel::bounded(1);
+    crew.spawn("capture", Duty::Radio, move || {
+        let fed = replay::feed(&mut tape, &frame, &marks, &windows);
+        tape.warnings().iter().for_each(|warning| tracing::warn!("{}", printable(warning)));
+        let _ = found.send(fed?);
+        Ok(())
+    })?;
+    let outcome = runtime.block_on(crew.supervise(None));
+    progress.finish_and_clear();
+
+    if let Ok(findings) = findings.try_recv() {
+        if findings.blocks == 0 && !controls.is_stopping() {
+            tracing::warn!("{}", no_frame(&findings));
+        }
+        let summary = telemetry::summary(&status.snapshot(), &controls);
+        records.print_summary(format!("{summary}\n  {}", describe(&findings, progress.position(), rate_hz)));
+    }
+    outcome
+}
+
+fn progress_bar(total_samples: Option<u64>) -> ProgressBar {
+    let (bar, template) = match total_samples {
+        Some(total) if total < LONG_CAPTURE_SAMPLES => return ProgressBar::hidden(),
+        Some(total) => (ProgressBar::new(total), "{wide_bar} {percent} %, {eta} left"),
+        None => (ProgressBar::no_length(), "{spinner} {human_pos} samples"),
+    };
+    logging::show_progress(
+        bar.with_style(
+            ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()),
+        ),
+    )
+}
+
+fn no_frame(findings: &Findings) -> &'static str {
+    if findings.looks_swapped {
+        "no frame was found, but a pilot shows with I and Q swapped; try --swap-iq, or drop it"
+    } else {
+        "no frame was found. Likely causes: a wrong sample rate (--rate), format (--format) or centre (--center); \
+         I and Q swapped (--swap-iq); other air settings than the node's (--config); or a capture that is \
+         shorter than a block or does not hold the node's pilot"
+    }
+}
+
+fn describe(findings: &Findings, samples: u64, rate_hz: f64) -> String {
+    let mut text =
+        format!("capture: {:.2} s read, {} frames found", samples as f64 / rate_hz, findings.blocks);
+    if let Some(offset_hz) = findings.carrier_offset_hz {
+        text += &format!(", carrier offset {:+} Hz", offset_hz.round() as i64);
+    }
+    if let Some(ppm) = findings.clock_error_ppm {
+        text += &format!(", clock offset {ppm:+.1} ppm");
+    }
+    text
+}

@@ -1,0 +1,158 @@
+//! Finds the blocks of a capture from its samples alone.
+//!
+//! The search reads every sample until two pilots lie a block apart. From then on it looks only where
+//! the next is due, which follows clock drift, and goes back over the block if none is there.
+
+use wptd_dsp::{Acquirer, Frame, Sample};
+
+use super::tape::Reach;
+use super::{Findings, Tape};
+use crate::error::Result;
+use crate::pipeline::WindowSender;
+
+/// The most samples kept for going back over a block: 8 MiB.
+const HISTORY_SAMPLES: i64 = 1 << 20;
+/// Pilots are a block apart if their spacing is right to within this share.
+const SPACING_TOLERANCE: f64 = 1e-3;
+/// A longer absence is a new run of the node, not a run of lost blocks.
+const MOST_LOST_BLOCKS: u64 = 100;
+/// How far into a capture without a pilot the search also tries I and Q exchanged.
+const SWAP_TRIAL_BLOCKS: i64 = 10;
+
+#[derive(Clone, Copy)]
+struct Pilot {
+    block: u64,
+    start: i64,
+}
+
+struct Search<'a> {
+    tape: &'a mut Tape,
+    frame: &'a Frame,
+    acquirer: Acquirer,
+    /// Everything before this position has been searched.
+    cursor: i64,
+    last: Option<Pilot>,
+    /// The spacing of the last two pilots, if that was a block.
+    spacing: Option<i64>,
+    /// The sum and the number of all such spacings.
+    spacings: (i64, u32),
+    swapped: Vec<Sample>,
+    findings: Findings,
+}
+
+pub(super) fn feed(tape: &mut Tape, frame: &Frame, windows: &WindowSender) -> Result<Findings> {
+    let mut search = Search {
+        tape,
+        frame,
+        acquirer: Acquirer::new(frame),
+        cursor: 0,
+        last: None,
+        spacing: None,
+        spacings: (0, 0),
+        swapped: Vec::new(),
+        findings: Findings::default(),
+    };
+    while let Some(start) = search.next_pilot()? {
+        if !search.send(start, windows)? {
+            break;
+        }
+    }
+    let (sum, count) = search.spacings;
+    let clock_error_ppm =
+        (count > 0).then(|| (f64::from(count) * frame.block() as f64 / sum as f64 - 1.0) * 1e6);
+    Ok(Findings { clock_error_ppm, ..search.findings })
+}
+
+impl Search<'_> {
+    fn next_pilot(&mut self) -> Result<Option<i64>> {
+        if let Some((last, spacing)) = self.last.zip(self.spacing) {
+            let (due, margin) = (last.start + spacing, self.frame.listen_margin() as i64);
+            let span = due - margin..due + margin + (self.frame.pilot().end + self.frame.window()) as i64;
+            self.tape.forget_before(self.cursor.max(span.start - HISTORY_SAMPLES));
+            if self.tape.load_to(span.end)? == Reach::Reached
+                && let Some(start) = self.find(span, self.findings.carrier_offset_hz)
+            {
+                return Ok(Some(start));
+            }
+        }
+        let overlap = self.acquirer.overlap() as i64;
+        loop {
+            self.cursor = self.cursor.max(self.tape.loaded().start);
+            let span = self.cursor..self.cursor + 16 * overlap;
+            self.tape.forget_before(span.start - self.frame.listen_margin() as i64);
+            let reach = self.tape.load_to(span.end)?;
+            if let Some(start) = self.find(span.clone(), None) {
+                return Ok(Some(start));
+            }
+            if self.last.is_none() && span.start < SWAP_TRIAL_BLOCKS * self.frame.block() as i64 {
+                self.try_swapped(span.clone());
+            }
+            match reach {
+                Reach::Reached => self.cursor = span.end - overlap,
+                Reach::Gap => {
+                    self.tape.cross_gap()?;
+                    self.cursor = self.tape.loaded().start;
+                }
+                Reach::End => return Ok(None),
+            }
+        }
+    }
+
+    fn find(&mut self, span: std::ops::Range<i64>, offset_hz: Option<f64>) -> Option<i64> {
+        let (first, samples) = self.tape.slice(span);
+        let lock = match offset_hz {
+            Some(offset_hz) => self.acquirer.find_near(samples, offset_hz),
+            None => self.acquirer.find(samples),
+        }?;
+        self.findings.carrier_offset_hz = Some(lock.offset_hz);
+        Some(first + lock.start as i64)
+    }
+
+    fn try_swapped(&mut self, span: std::ops::Range<i64>) {
+        self.swapped.clear();
+        self.swapped.extend(self.tape.slice(span).1.iter().map(Sample::conj));
+        self.findings.looks_swapped |= self.acquirer.find(&self.swapped).is_some();
+    }
+
+    /// Sends the block whose pilot is at `start`, after empty windows for any whose pilots were not found.
+    /// Returns whether to go on.
+    fn send(&mut self, start: i64, windows: &WindowSender) -> Result<bool> {
+        let (block_length, margin) = (self.frame.block() as i64, self.frame.listen_margin() as i64);
+        let blank = |block: u64, start: i64| {
+            let span = start - margin..start - margin + self.frame.listen_length() as i64;
+            windows.blank(block, start, self.frame.power().start, span)
+        };
+        let block = match self.last {
+            Some(last) => last.block + ((start - last.start + block_length / 2) / block_length).max(1) as u64,
+            None => ((start + margin).max(0) / block_length) as u64,
+        };
+        if let Some(last) = self.last.filter(|last| block - last.block <= MOST_LOST_BLOCKS) {
+            for lost in last.block + 1..block {
+                windows.send(blank(lost, last.start + (lost - last.block) as i64 * block_length));
+            }
+        }
+        let mut window = blank(block, start);
+        let is_block =
+            |spacing: &i64| (*spacing as f64 / block_length as f64 - 1.0).abs() < SPACING_TOLERANCE;
+        self.spacing = self.last.map(|last| start - last.start).filter(is_block);
+        if let Some(spacing) = self.spacing {
+            self.spacings = (self.spacings.0 + spacing, self.spacings.1.saturating_add(1));
+        }
+        self.last = Some(Pilot { block, start });
+        self.cursor = start + self.frame.pilot().end as i64;
+
+        self.tape.forget_before(window.span.start);
+        let reach = self.tape.load_to(window.span.end)?;
+        let (first, samples) = self.tape.slice(window.span.clone());
+        window.excuse_before(first);
+        window.fill(first, samples);
+        // A window that was stored alone may end early by the radio's delay, in the margin after the uplink.
+        if window.missing as i64 <= margin {
+            window.excuse_rest();
+        } else if reach == Reach::End {
+            return Ok(false);
+        }
+        self.findings.blocks += 1;
+        Ok(windows.send(window))
+    }
+}

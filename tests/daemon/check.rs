@@ -1,0 +1,107 @@
+//! `wptd check`, and the refusals that `run` shares with it.
+
+use crate::support::{Bench, project};
+
+#[test]
+fn every_preset_passes() {
+    let presets: Vec<_> =
+        std::fs::read_dir(project("config")).unwrap().map(|file| file.unwrap().path()).collect();
+    for name in ["paper", "wideband"] {
+        assert!(presets.contains(&project(&format!("config/{name}.json"))), "{name}");
+    }
+    for preset in presets.iter().filter(|preset| !preset.to_string_lossy().contains("schema")) {
+        let check = Bench::new().wptd(&format!("check --config {}", preset.display()), &[]);
+        assert_eq!(check.status, Some(0), "{check:?}");
+    }
+}
+
+#[test]
+fn it_prints_the_closed_forms() {
+    // 4 W EIRP reaches 0.61 mW/cm2 at 22.8 cm, and one tone of 1 W is 22 dB over 8 dBm.
+    let printed = Bench::new().wptd("check", &["safety.antenna_gain_dbi=6.02"]).stdout;
+    for phrase in
+        ["36.0 dBm, 4 W", "22.8 cm", "0.61 mW/cm2", "22.0 dB over", "outside FCC 15.247", "power 93.1 %"]
+    {
+        assert!(printed.contains(phrase), "{phrase} in {printed}");
+    }
+    assert!(Bench::new().wptd("check", &["policy.name=uniform"]).stdout.contains("5.0 dB over"));
+    assert!(!printed.contains("relative"));
+}
+
+#[test]
+fn a_bad_value_is_refused_with_its_path_and_the_remedy() {
+    let cases: [(&str, &[&str]); 18] = [
+        ("air.subchanels=40", &["air.subchanels", "did you mean \"subchannels\""]),
+        ("devices.2.simulated.colour=1", &["devices[2].simulated.colour", "use one of distance_m"]),
+        ("power.total_w=1W", &["power.total_w", "write a number"]),
+        ("air=[1,2]", &["air: this is a section"]),
+        ("policy.name=best", &["policy.name", "max-rate"]),
+        ("power.total_w=-1", &["power.total_w", "use a value from"]),
+        ("air.subchannels=5000", &["air.subchannels", "4096"]),
+        ("air.subchannels=100", &["radio.sample_rate_hz", "use at least 1250000"]),
+        ("radio.sample_rate_hz=2.048e6", &["radio.sample_rate_hz", "use 2050000"]),
+        ("air.block_s=0.005", &["air.block_s", "use at least 0.0077"]),
+        ("air.pilot_counts.low=51", &["air.pilot_counts.low", "lower the count"]),
+        ("devices=[]", &["devices", "list 1 to 256"]),
+        ("devices.1.name=a", &["devices[1].name", "another name"]),
+        ("version=2", &["version", "reads format 1"]),
+        ("air.center_hz=927.9e6", &["927.65 to 928.15 MHz", "safety.band_hz"]),
+        ("radio.tx_full_scale_dbm=10", &["power.total_w", "would clip", "use at most 1.584e-3 W"]),
+        (r#"radio={"kind":"soapy","args":"serial=1","transmit":true}"#, &["radio.args", "driver="]),
+        ("power.subchannel_cap_w=0.01", &["power.subchannel_cap_w", "use at least 0.02"]),
+    ];
+    for (setting, phrases) in cases {
+        for command in ["check", "run --blocks 1"] {
+            Bench::new().wptd(command, &[setting]).is_refused(phrases);
+        }
+    }
+}
+
+#[test]
+fn a_config_reads_the_same_however_it_was_saved() {
+    let bench = Bench::new();
+    let text =
+        "// Küche\n{ \"air\": { \"subchannels\": 40, }, /* two */\n \"devices\": [{\"name\": \"é\"}, {}] }\n";
+    let utf16 =
+        |text: String, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect::<Vec<u8>>();
+    let saved = [
+        text.as_bytes().to_vec(),
+        format!("\u{feff}{}", text.replace('\n', "\r\n")).into_bytes(),
+        utf16(format!("\u{feff}{text}"), u16::to_le_bytes),
+        utf16(format!("\u{feff}{text}"), u16::to_be_bytes),
+        utf16(text.into(), u16::to_le_bytes),
+    ];
+    for bytes in saved {
+        bench.write("config.json", bytes);
+        let check = bench.wptd("check --config config.json", &[]);
+        assert!(check.stdout.contains("40 subchannels") && check.stdout.contains("2 devices"), "{check:?}");
+    }
+    for (text, phrase) in [
+        ("{\n\"air\": {}\n\"radio\": {}}", "line 2"),
+        ("{\"air\": {},\n\"air\": {}}", "line 2"),
+        ("[]", "object"),
+    ] {
+        bench.write("config.json", text);
+        bench.wptd("check --config config.json", &[]).is_refused(&["config.json", phrase]);
+    }
+    bench.wptd("check --config absent.json", &[]).is_refused(&["absent.json"]);
+}
+
+/// A config with every key of format 1, as that release wrote it into a recording.
+#[test]
+fn a_stored_config_of_format_1_opens_whole() {
+    let meta: serde_json::Value =
+        serde_json::from_slice(&std::fs::read(project("tests/data/format-1.sigmf-meta")).unwrap()).unwrap();
+    let stored = &meta["global"]["wptd:config"];
+    fn holds(now: &serde_json::Value, stored: &serde_json::Value) -> bool {
+        match stored {
+            serde_json::Value::Object(keys) => keys.iter().all(|(key, value)| holds(&now[key], value)),
+            serde_json::Value::Array(items) => {
+                items.iter().enumerate().all(|(index, value)| holds(&now[index], value))
+            }
+            _ => now == stored,
+        }
+    }
+    assert_eq!(stored["version"], 1);
+    assert!(holds(&wptd::config::Config::from_json(stored.clone(), &[""; 0]).unwrap().to_json(), stored));
+}

@@ -1,0 +1,77 @@
+//! The node learns about devices from samples alone, and a dead stage ends the daemon.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use wptd::config::Config;
+use wptd::pipeline::{self, Controls, Crew, Duty, Live, Outlet};
+use wptd::radio::{Connection, Faults, Lost, Radio, Transmitter, VirtualRadio};
+use wptd_dsp::Sample;
+
+use crate::support::project;
+
+fn sources(folder: &Path) -> Vec<(String, String)> {
+    let entries = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+    let read = |path: std::path::PathBuf| match std::fs::read_to_string(&path) {
+        Ok(text) => vec![(path.display().to_string(), text)],
+        Err(_) => sources(&path),
+    };
+    entries.flat_map(read).collect()
+}
+
+#[test]
+fn the_controller_and_the_pipeline_cannot_see_the_world() {
+    let files = ["src/control", "src/pipeline", "src/replay", "dsp/src"]
+        .map(|folder| sources(&project(folder)))
+        .concat();
+    assert!(files.len() > 30);
+    for (path, text) in files {
+        assert!(
+            !["world::", "crate::world", ".simulated", ".simulation"].iter().any(|word| text.contains(word)),
+            "{path}"
+        );
+    }
+}
+
+/// The virtual radio, noting whether its last write left a burst open.
+struct Watched<T>(T, Arc<AtomicBool>);
+
+impl Radio for Watched<VirtualRadio> {
+    fn open(&mut self, faults: &Faults) -> wptd::error::Result<Connection> {
+        let connection = self.0.open(faults)?;
+        Ok(Connection {
+            transmitter: Box::new(Watched(connection.transmitter, self.1.clone())),
+            ..connection
+        })
+    }
+}
+
+impl Transmitter for Watched<Box<dyn Transmitter>> {
+    fn write(&mut self, start: u64, samples: &[Sample], ends_burst: bool) -> Result<(), Lost> {
+        self.1.store(!ends_burst, Ordering::SeqCst);
+        self.0.write(start, samples, ends_burst)
+    }
+}
+
+#[test]
+fn a_dead_stage_stops_the_whole_daemon_and_the_transmission() {
+    let on_air = Arc::new(AtomicBool::new(true));
+    let radio = Watched(VirtualRadio::new(&Config::default(), 0, false).unwrap().0, on_air.clone());
+    let mut crew = Crew::new(Controls::new(Config::default()));
+    let (sender, blocks) = crossbeam_channel::bounded(1);
+    let endless = Live { radio: Box::new(radio), blocks: None, receive_tap: None, transmit_tap: None };
+    pipeline::start_live(&mut crew, endless, Outlet::waiting(sender)).unwrap();
+    crew.spawn("doomed", Duty::Signal, move || {
+        panic!("after block {}", blocks.iter().nth(3).unwrap().hearing.block)
+    })
+    .unwrap();
+
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+    let error = runtime.block_on(crew.supervise(None)).unwrap_err();
+    assert_eq!(
+        (error.exit_status(), error.to_string().as_str()),
+        (1, "the doomed stage died: after block 3")
+    );
+    assert!(!on_air.load(Ordering::SeqCst));
+}

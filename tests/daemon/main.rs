@@ -1,0 +1,11 @@
+//! The `wptd` command on the virtual radio: `run`, `replay` and `check`.
+
+mod accuracy;
+mod check;
+mod foreign_captures;
+mod interference;
+mod layering;
+mod replay;
+mod run;
+mod support;
+mod transmission;
