@@ -17,7 +17,9 @@ impl Config {
         let json = Config::read_json(file)?;
         Config::from_json(json.clone(), settings).map_err(|error| match file {
             // The file is at fault if it fails in the same way without the flags.
-            Some(file) if Config::from_json(json, &[""; 0]).as_ref() == Err(&error) => error.at(file.display()),
+            Some(file) if Config::from_json(json, &[""; 0]).as_ref() == Err(&error) => {
+                error.at(file.display())
+            }
             _ => error,
         })
     }

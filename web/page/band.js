@@ -36,8 +36,11 @@ export function drawWaterfall(status, history) {
   const newest = history.at(-1)?.block ?? 0;
   const rows = history.filter((row) => row.block > newest - WATERFALL_BLOCKS);
   const strongest = (/** @type {Row} */ row) => Math.max(0, ...row.tones.map(([, power_w]) => power_w));
-  // An even spread is shown against a tenth of the budget, so that it does not glare.
-  const top_w = Math.max(status.total_w / 10, ...rows.map(strongest));
+  // The top of the scale is at least twice an even spread, so that such a spread does not glare.
+  const top_w = Math.max(
+    (2 * status.total_w * (rows[0]?.width ?? 1)) / status.subchannels,
+    ...rows.map(strongest),
+  );
   find("#scale").style.background = `linear-gradient(to right, ${HEAT.join()})`;
   write(find("#scale-top"), scaled(top_w, "W", 2) + (status.power_is_relative ? " (relative)" : ""));
 
@@ -103,7 +106,7 @@ export function drawSpectrum(status) {
   }
   const edge_hz = (status.subchannels * status.spacing_hz) / 2;
   const { size, letter } = prefix(edge_hz);
-  for (const offset_hz of ticks([-0.9 * edge_hz, 0.9 * edge_hz], (plot.right - plot.left) / 56)) {
+  for (const offset_hz of ticks([-0.9 * edge_hz, 0.9 * edge_hz], (plot.right - plot.left) / 76)) {
     const offset = `${offset_hz > 0 ? "+" : ""}${short(offset_hz / size)} ${letter}Hz`;
     const text = offset_hz === 0 ? scaled(status.center_hz, "Hz", 7) : offset;
     plot.mark(text, middle + offset_hz / status.spacing_hz);

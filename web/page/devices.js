@@ -6,6 +6,8 @@ import { UNKNOWN, decibels, find, fixed, prefix, short, write } from "./text.js"
 
 /** The harvest swings from block to block, so its line and figure are the mean of this many. */
 const MEAN_BLOCKS = 20;
+/** The style sheet gives these rows the room. */
+const WITH_TIME_AXIS = ":last-child, :nth-child(6n)";
 const WORRYING_STATES = ["silent", "hibernating"];
 
 /**
@@ -37,7 +39,7 @@ export function drawDevices(status, rows) {
     write(find(".harvest", element), fixed(means.at(-1)?.[1] ?? null, 1 / unit.size, 2, `${unit.letter}W`));
     if (!inView[index]) return;
 
-    const axis = index === status.devices.length - 1;
+    const axis = element.matches(WITH_TIME_AXIS);
     const gains = new Plot(find(".gains", element), { x, y: gains_db, axis });
     gains.rules(gains_db);
     drawGains(gains, rows, index);
