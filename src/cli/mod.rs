@@ -2,9 +2,15 @@
 
 mod allocate;
 mod allocate_lines;
+mod calibrate;
+mod calibrate_loopback;
 mod check;
 mod config;
+mod device;
+mod device_emulator;
 mod manual;
+mod probe;
+mod radio_job;
 mod record;
 mod replay;
 mod run;
@@ -42,6 +48,9 @@ enum Command {
     Check(check::Args),
     Simulate(simulate::Args),
     Study(study::Args),
+    Probe(probe::Args),
+    Calibrate(calibrate::Args),
+    Device(device::Args),
     Config(config::Args),
     Status(status::Args),
     Completions(manual::CompletionsArgs),
@@ -83,6 +92,9 @@ pub fn main() -> ExitCode {
         Command::Run(args) => run::run(args),
         Command::Replay(args) => replay::run(args),
         Command::Check(args) => check::run(args),
+        Command::Probe(args) => probe::run(args),
+        Command::Calibrate(args) => calibrate::run(args),
+        Command::Device(args) => device::run(args),
         Command::Config(args) => config::run(args),
         Command::Status(args) => status::run(args),
         Command::Completions(args) => manual::completions(args),

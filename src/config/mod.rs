@@ -3,6 +3,7 @@
 //! A field's doc comment is its description in the JSON Schema.
 
 mod air;
+mod calibration;
 mod check;
 mod devices;
 mod http;
@@ -22,6 +23,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub use air::{Air, Counts, UplinkForm};
+pub use calibration::Calibration;
 pub use devices::{Device, Simulated};
 pub use http::{Http, parse_address};
 pub use interference::Interferer;

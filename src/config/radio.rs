@@ -3,8 +3,8 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::Config;
 use super::check::{refuse, within, within_if_set};
+use super::{Calibration, Config};
 use crate::error::Result;
 use crate::units::{db_to_ratio, dbm_to_w};
 
@@ -18,6 +18,8 @@ pub struct Radio {
     pub kind: RadioKind,
     /// SoapySDR device arguments. They must name the driver, as in `driver=uhd,type=b200`.
     pub args: String,
+    /// The arguments of a second radio that receives, while the first only transmits. Null uses one radio.
+    pub rx_args: Option<String>,
     /// Allows a real radio to transmit.
     pub transmit: bool,
     /// The sample rate, both ways.
@@ -40,6 +42,10 @@ pub struct Radio {
     pub tx_full_scale_dbm: Option<f64>,
     /// The power at the antenna that fills the receiver, at `rx_gain_db`. Null makes gains relative.
     pub rx_full_scale_dbm: Option<f64>,
+    /// The path of a file that `wptd calibrate` wrote, or its contents. Null corrects nothing.
+    #[serde(deserialize_with = "super::calibration::path_or_contents")]
+    #[schemars(with = "Option<super::calibration::Source>")]
+    pub calibration: Option<Calibration>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -54,6 +60,7 @@ impl Default for Radio {
         Radio {
             kind: RadioKind::Virtual,
             args: String::new(),
+            rx_args: None,
             transmit: false,
             sample_rate_hz: 1e6,
             tx_gain_db: 0.0,
@@ -65,6 +72,7 @@ impl Default for Radio {
             lead_s: None,
             tx_full_scale_dbm: None,
             rx_full_scale_dbm: None,
+            calibration: None,
         }
     }
 }
@@ -87,8 +95,21 @@ impl Radio {
         }
         if self.kind == RadioKind::Soapy {
             validate_args("radio.args", &self.args)?;
+            self.rx_args.as_deref().map_or(Ok(()), |args| validate_args("radio.rx_args", args))?;
+            if self.rx_args.as_ref() == Some(&self.args) {
+                let remedy = "this names the same radio as radio.args; give each its serial=, or write null";
+                return Err(refuse("radio.rx_args", remedy));
+            }
         }
-        Ok(())
+        self.calibration.as_ref().map_or(Ok(()), Calibration::validate)
+    }
+
+    /// The power gain that the radio itself adds to a subchannel, one way. A loopback cannot tell the two
+    /// directions apart, so each is taken to cause half of its ripple.
+    pub fn ripple(&self, subchannel: usize) -> f64 {
+        let calibration = self.calibration.as_ref().filter(|_| self.kind == RadioKind::Soapy);
+        let loop_db = calibration.and_then(|calibration| calibration.ripple_db.get(subchannel));
+        loop_db.map_or(1.0, |loop_db| db_to_ratio(loop_db / 2.0))
     }
 }
 

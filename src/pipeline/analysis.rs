@@ -10,7 +10,7 @@ use super::{Block, Controls, Crew, Duty, Hearing, Outlet, STAGE_QUEUE, Window, W
 use crate::config::Config;
 use crate::control::{Controller, Heard, Report};
 use crate::error::Result;
-use crate::radio::{Fault, Faults};
+use crate::radio::{Fault, Faults, PilotLevel};
 
 /// After this many blocks without its own pilot, a node stops expecting to hear it.
 const PILOT_PATIENCE_BLOCKS: u32 = 50;
@@ -36,12 +36,14 @@ pub(super) fn start(crew: &mut Crew, frame: &Frame, blocks: Outlet<Block>) -> Re
 fn allocate(hearings: &Receiver<Hearing>, blocks: &Outlet<Block>, controls: &Controls) -> Result<()> {
     let mut config = controls.config();
     let mut controller = Controller::new(&config);
+    let mut pilot_level = PilotLevel::default();
     for hearing in hearings {
         let newest = controls.config();
         if !Arc::ptr_eq(&newest, &config) {
             config = newest;
             controller.retune(&config);
         }
+        pilot_level.watch(&config, hearing.own_pilot.and_then(|pilot| pilot.power_w), controls.faults());
         let decision = controller.step(&hearing.heard)?.clone();
         if blocks
             .send(Block { hearing, decision, config: config.clone(), crest: None, sent_share: 1.0 })
@@ -59,7 +61,8 @@ struct Listener {
     devices: usize,
     subchannels: usize,
     full_scale_w: f64,
-    pilot_w: f64,
+    /// For each subchannel, the gain of a pilot that arrives at full scale.
+    full_scale_gains: Vec<f64>,
     /// Blocks for which a missing pilot still means that none was sent.
     expects_pilot: u32,
     faults: Faults,
@@ -72,7 +75,9 @@ impl Listener {
             devices: frame.devices(),
             subchannels: frame.subchannels(),
             full_scale_w: config.rx_full_scale_w(),
-            pilot_w: config.air.pilot_w,
+            full_scale_gains: (0..frame.subchannels())
+                .map(|index| config.rx_full_scale_w() / config.air.pilot_w / config.radio.ripple(index))
+                .collect(),
             expects_pilot: 0,
             faults,
         }
@@ -110,7 +115,7 @@ impl Listener {
             hearing.heard[device] = match slot.verdict {
                 // Nobody answers a pilot that never left, and that says nothing about the devices.
                 Verdict::Silence if pilot_missing => Heard::Lost,
-                _ => interpret(device, slot, detection, self.full_scale_w / self.pilot_w),
+                _ => interpret(device, slot, detection, &self.full_scale_gains),
             };
         }
         hearing.own_pilot = detection.lock.map(|lock| OwnPilot {
@@ -126,14 +131,17 @@ impl Listener {
     }
 }
 
-/// `full_scale_gain` is the gain of a pilot that arrives at full scale.
-fn interpret(device: usize, slot: &Slot, detection: &Detection, full_scale_gain: f64) -> Heard {
+fn interpret(device: usize, slot: &Slot, detection: &Detection, full_scale_gains: &[f64]) -> Heard {
     match slot.verdict {
         Verdict::Report { level, reading } => Heard::Report(Report {
             device,
             level,
             subchannels: slot.tones.iter().map(|tone| tone.subchannel).collect(),
-            gains: slot.tones.iter().map(|tone| f64::from(tone.power) * full_scale_gain).collect(),
+            gains: slot
+                .tones
+                .iter()
+                .map(|tone| f64::from(tone.power) * full_scale_gains[tone.subchannel])
+                .collect(),
             reading,
         }),
         // Clipping adds tones that carry the device's own word.

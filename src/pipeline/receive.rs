@@ -10,7 +10,7 @@ use crate::radio::{Lost, Receiver};
 
 pub(super) fn run(
     stint: &Stint,
-    receiver: &mut dyn Receiver,
+    mut receiver: Box<dyn Receiver>,
     windows: &WindowSender,
     mut tap: Option<&mut Tap>,
 ) -> Result<(), Lost> {

@@ -10,12 +10,9 @@ use super::synthesis::WaveformReceiver;
 use super::transmit::Sender;
 use super::{Controls, Live, WindowSender, receive};
 use crate::error::{Error, Result};
-use crate::radio::{Connection, Fault, Lost, Timing};
+use crate::radio::{Connection, Lost, Retry, Timing};
 
-const FIRST_RETRY: Duration = Duration::from_millis(20);
-const LONGEST_RETRY: Duration = Duration::from_secs(2);
-/// A run of a set number of blocks must end, so it gives up on a radio that stays away this long.
-const FINITE_RUN_PATIENCE: Duration = Duration::from_secs(30);
+const STOP_POLL: Duration = Duration::from_millis(5);
 
 /// What the two halves share while the radio is open.
 pub(super) struct Stint<'a> {
@@ -76,19 +73,22 @@ impl Session {
 
     pub fn run(mut self) -> Result<()> {
         let mut connection = self.live.radio.open(self.controls.faults())?;
-        let mut retry = FIRST_RETRY;
+        let mut retry = Retry::new(self.live.blocks.is_some());
         loop {
             let first_block = self.next_block;
             let Err(lost) = self.stream(connection)? else { return Ok(()) };
             if self.controls.is_stopping() || Some(self.next_block) == self.live.blocks {
                 return Ok(());
             }
-            self.controls.faults().note(Fault::Disconnected, format!("{lost}; opening the radio again"));
             if self.next_block > first_block {
-                retry = FIRST_RETRY;
+                retry.reset();
             }
             let lost_at = Instant::now();
-            let Some(reopened) = self.reopen(&mut retry)? else { return Ok(()) };
+            let reopened = retry.reopen(self.live.radio.as_mut(), &lost, self.controls.faults(), || {
+                self.controls.meters().heartbeat.add(1);
+                !self.controls.is_stopping()
+            })?;
+            let Some(reopened) = reopened else { return Ok(()) };
             connection = reopened;
             self.origin += self.frame.samples(lost_at.elapsed().as_secs_f64()) as u64;
         }
@@ -96,7 +96,7 @@ impl Session {
 
     /// Streams until the run ends or the radio is lost.
     fn stream(&mut self, connection: Connection) -> Result<std::result::Result<(), Lost>> {
-        let Connection { transmitter, mut receiver, timing } = connection;
+        let Connection { transmitter, receiver, timing } = connection;
         let stint = Stint {
             frame: &self.frame,
             timing,
@@ -110,15 +110,18 @@ impl Session {
         };
         let mut sender = Sender::new(&stint, transmitter, &self.waveforms, self.live.transmit_tap.as_mut());
         let (windows, tap) = (&self.windows, self.live.receive_tap.as_mut());
-        let outcome = thread::scope(|scope| {
+        let outcome: Result<_> = thread::scope(|scope| {
             let receiving = thread::Builder::new()
                 .name("receive".into())
-                .spawn_scoped(scope, || stint.half(|| receive::run(&stint, receiver.as_mut(), windows, tap)))
+                .spawn_scoped(scope, || stint.half(|| receive::run(&stint, receiver, windows, tap)))
                 .map_err(|error| Error::Runtime(format!("cannot start the receive stage: {error}")))?;
             let sent = stint.half(|| sender.run());
             let sent_until = sender.sent_until();
             // A whole run keeps the transmitter until its last samples have aired. Any other end cuts them off.
-            let _kept = (!stint.is_over()).then_some(sender);
+            while !stint.is_over() && !receiving.is_finished() {
+                thread::sleep(STOP_POLL);
+            }
+            drop(sender);
             let received = receiving.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
             Ok((sent.and(received), sent_until))
         });
@@ -126,27 +129,5 @@ impl Session {
         self.origin += sent_until.max(stint.received.load(Relaxed)) + self.frame.block() as u64;
         self.next_block = stint.next_block.load(Relaxed);
         Ok(outcome)
-    }
-
-    /// Tries with rising pauses. Gives `None` if the daemon is stopped first.
-    fn reopen(&mut self, retry: &mut Duration) -> Result<Option<Connection>> {
-        let lost_at = Instant::now();
-        loop {
-            for _ in 0..retry.as_millis() / FIRST_RETRY.as_millis() {
-                if self.controls.is_stopping() {
-                    return Ok(None);
-                }
-                self.controls.meters().heartbeat.add(1);
-                thread::sleep(FIRST_RETRY);
-            }
-            *retry = LONGEST_RETRY.min(*retry * 2);
-            match self.live.radio.open(self.controls.faults()) {
-                Ok(connection) => return Ok(Some(connection)),
-                Err(error) if self.live.blocks.is_some() && lost_at.elapsed() > FINITE_RUN_PATIENCE => {
-                    return Err(Error::Runtime(format!("the radio did not come back: {error}")));
-                }
-                Err(error) => tracing::debug!("the radio is still away: {error}"),
-            }
-        }
     }
 }

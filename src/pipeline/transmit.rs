@@ -147,11 +147,16 @@ impl<'a> Sender<'a> {
         };
 
         while !stint.is_over() {
-            self.send_until(held_until.min(end))?;
+            let goal = held_until.min(end);
+            if timing.waits_for_host {
+                self.send_until(goal)?;
+            }
             if self.cursor > last_change {
                 break;
             }
-            match self.waveforms.waveforms.recv_timeout(patience) {
+            // A running radio takes a new waveform between any two writes, however long its lead.
+            let is_behind = self.cursor < goal;
+            match self.waveforms.waveforms.recv_timeout(if is_behind { Duration::ZERO } else { patience }) {
                 Ok(waveform) => {
                     let is_current = waveform.block >= block;
                     self.change_to(waveform)?;
@@ -162,6 +167,7 @@ impl<'a> Sender<'a> {
                 Err(RecvTimeoutError::Timeout) if timing.waits_for_host => {}
                 Err(RecvTimeoutError::Timeout) => {
                     held_until = held_until.max(stint.received.load(Relaxed) + timing.lead as u64);
+                    self.send_until(held_until.min(end).min(self.cursor + WRITE_SAMPLES as u64))?;
                 }
                 Err(RecvTimeoutError::Disconnected) => stint.controls.stop(),
             }

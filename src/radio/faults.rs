@@ -23,10 +23,12 @@ pub enum Fault {
     Saturated,
     /// The radio stopped working and had to be opened again.
     Disconnected,
+    /// The node's own pilot became much weaker in its receiver.
+    Faded,
 }
 
 impl Fault {
-    pub const ALL: [Fault; 10] = [
+    pub const ALL: [Fault; 11] = [
         Fault::Late,
         Fault::Underflow,
         Fault::Overflow,
@@ -37,6 +39,7 @@ impl Fault {
         Fault::Coerced,
         Fault::Saturated,
         Fault::Disconnected,
+        Fault::Faded,
     ];
 
     pub fn name(self) -> &'static str {
@@ -51,6 +54,7 @@ impl Fault {
             Fault::Coerced => "coerced",
             Fault::Saturated => "saturated",
             Fault::Disconnected => "disconnected",
+            Fault::Faded => "faded",
         }
     }
 }

@@ -2,39 +2,104 @@
 //!
 //! Time is the sample count. On every opening of a radio, sample 0 is the start of the first block.
 
+mod carrier;
 mod faults;
+mod hackrf;
+mod limits;
+mod pilot_level;
+mod retry;
+#[cfg(feature = "soapy")]
+mod soapy;
+mod survey;
 mod virtual_radio;
 
 use std::ops::Range;
 
 use wptd_dsp::{Frame, Sample};
 
+pub use carrier::CarrierWatch;
 pub use faults::{Fault, Faults};
+pub use limits::{power_share, refuse_unfit};
+pub use pilot_level::PilotLevel;
+pub use retry::Retry;
+#[cfg(feature = "soapy")]
+use soapy as backend;
+pub use survey::{Channel, Probe};
 pub use virtual_radio::VirtualRadio;
 
-use crate::config::Config;
-use crate::error::Result;
+use crate::config::{Config, RadioKind};
+use crate::error::{Error, Result};
 
 pub trait Radio: Send {
     /// Opens and tunes the radio. It is called again, after both halves are dropped, if the radio is lost.
     fn open(&mut self, faults: &Faults) -> Result<Connection>;
 }
 
-/// The real radio that `config` names, not yet opened.
-pub fn real(_config: &Config) -> Result<Box<dyn Radio>> {
-    Err(crate::error::Error::Input(
-        "radio.kind: this wptd was built without SoapySDR; use \"virtual\"".into(),
-    ))
+/// What a real radio is opened for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    /// Sends pilots and power, and listens in between.
+    Node,
+    /// Listens, and answers pilots.
+    Device,
+    /// Sends pilots and hears them itself.
+    Loopback,
 }
 
-/// Refuses a rate, a block length or another setting that the named radio cannot do. Opens nothing.
-pub fn refuse_unfit(_config: &Config) -> Result<()> {
-    Ok(())
+/// The real radio that `config` names, as a node, not yet opened.
+pub fn real(config: &Config) -> Result<Box<dyn Radio>> {
+    real_as(Role::Node, config)
 }
 
-/// The share of the time for which the named radio keeps power on the air.
-pub fn power_share(_config: &Config, frame: &Frame) -> f64 {
-    frame.power_share()
+/// Every real transmitter is made here, so none exists unless the config allows it.
+pub fn real_as(role: Role, config: &Config) -> Result<Box<dyn Radio>> {
+    refuse_virtual(config)?;
+    if !config.radio.transmit {
+        return Err(Error::Input(
+            "radio.transmit: a real radio stays silent until the config says \"transmit\": true; \
+             read what `wptd check` prints first"
+                .into(),
+        ));
+    }
+    limits::refuse_role(role, config)?;
+    backend::radio(role, config)
+}
+
+/// Opens the radio that `config` names, asks what it offers, and listens. It never transmits.
+pub fn probe(config: &Config) -> Result<Probe> {
+    refuse_virtual(config)?;
+    backend::probe(config)
+}
+
+fn refuse_virtual(config: &Config) -> Result<()> {
+    match config.radio.kind {
+        RadioKind::Soapy => Ok(()),
+        RadioKind::Virtual => Err(Error::Input(
+            "radio.kind: this command needs a real radio; start from config/usrp.json or config/hackrf.json"
+                .into(),
+        )),
+    }
+}
+
+#[cfg(not(feature = "soapy"))]
+mod backend {
+    use super::{Config, Error, Probe, Radio, Result, Role};
+
+    pub fn radio(_: Role, _: &Config) -> Result<Box<dyn Radio>> {
+        Err(missing())
+    }
+
+    pub fn probe(_: &Config) -> Result<Probe> {
+        Err(missing())
+    }
+
+    fn missing() -> Error {
+        Error::Input(
+            "radio.kind: this wptd was built without SoapySDR; build it with its default features, \
+             or use \"virtual\""
+                .into(),
+        )
+    }
 }
 
 /// An open radio. Each half runs on its own thread.
@@ -49,6 +114,12 @@ pub struct Connection {
 #[error("{0}")]
 pub struct Lost(pub String);
 
+impl From<Lost> for Error {
+    fn from(lost: Lost) -> Error {
+        Error::Runtime(lost.0)
+    }
+}
+
 /// Dropping a transmitter ends any transmission.
 pub trait Transmitter: Send {
     /// Queues all of `samples` to air from `start`. Within a burst, each write starts where the last ended.
@@ -61,8 +132,8 @@ pub trait Transmitter: Send {
 
 pub trait Receiver: Send {
     /// Fills the front of `samples` and returns the first one's time and their number, or `None` after a
-    /// short wait with nothing to give. Times rise, and jump where samples were lost. Nothing before
-    /// `wanted` is needed, so a radio may skip to it.
+    /// short wait with nothing to give. Times rise, and jump where samples were lost; a number of zero
+    /// only tells the time. Nothing before `wanted` is needed, so a radio may skip to it.
     fn read(
         &mut self,
         wanted: u64,
@@ -87,6 +158,9 @@ pub struct Timing {
 }
 
 impl Timing {
+    /// The lead of a radio whose own queue paces the writes.
+    pub const UNLIMITED_LEAD: usize = Frame::MAX_BLOCK_SAMPLES;
+
     /// The timing of a full-duplex radio with timestamps, whose clock runs on by itself.
     pub fn timed(frame: &Frame, lead_s: f64) -> Timing {
         let margin = frame.listen_margin() as i64;

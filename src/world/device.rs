@@ -83,8 +83,8 @@ impl Device {
         self.responder.hear(samples)
     }
 
-    /// The answer to the pilot last heard, with each tone at `amplitude`.
-    pub fn reply(&mut self, amplitude: f32) -> Reply<'_> {
+    /// What the device answers now, and with how many pilots, whose energy it thereby spends.
+    pub fn say(&mut self) -> (Message, usize) {
         let charge = self.battery.charge();
         let message = if self.sends_reading {
             Message::Reading(Level::reading_of_charge(charge))
@@ -93,6 +93,12 @@ impl Device {
         };
         let count = self.counts.of(message.level());
         self.unpaid_j += count as f64 * self.pilot_j;
+        (message, count)
+    }
+
+    /// The answer to the pilot last heard, with each tone at `amplitude`.
+    pub fn reply(&mut self, amplitude: f32) -> Reply<'_> {
+        let (message, count) = self.say();
         let (subchannels, samples) = self.responder.reply(self.index, message, count, amplitude);
         Reply { message, subchannels, samples }
     }

@@ -1,0 +1,145 @@
+//! Sends pilots over a loopback, and measures when and how they come back.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use wptd_dsp::{Frame, Responder, Sample};
+
+use crate::config::{Calibration, Config};
+use crate::error::{Error, Result};
+use crate::pipeline::Controls;
+use crate::radio::{CarrierWatch, Connection, Lost, Radio, Receiver, Transmitter};
+use crate::units::ratio_to_db;
+
+pub(super) const PILOTS: u64 = 32;
+const CLIPPED: f32 = 0.99;
+/// The most that a subchannel's mean may be in doubt, as a standard error: about 0.2 dB.
+const MOST_DOUBT: f64 = 0.05;
+
+pub(super) struct Measured {
+    pub calibration: Calibration,
+    pub heard: usize,
+    pub level_dbfs: f64,
+}
+
+/// One pilot as it came back.
+struct Echo {
+    delay: i64,
+    powers: Vec<f32>,
+    clipped: bool,
+}
+
+pub(super) fn measure(radio: &mut dyn Radio, controls: &Controls) -> Result<Measured> {
+    let config = controls.config();
+    let frame = config.frame()?;
+    let Connection { mut transmitter, mut receiver, timing } = radio.open(controls.faults())?;
+    let pilot = wptd_dsp::pilot(&frame, config.power.total_w / config.tx_full_scale_w());
+    let is_deaf = AtomicBool::new(false);
+    let echoes = std::thread::scope(|scope| {
+        let sending = scope.spawn(|| {
+            let sent = send(transmitter.as_mut(), &frame, &pilot, || {
+                controls.is_stopping() || is_deaf.load(Relaxed)
+            });
+            sent.inspect_err(|_| controls.stop())
+        });
+        let echoes = listen(receiver.as_mut(), &frame, timing.read_length, controls);
+        is_deaf.store(echoes.is_err(), Relaxed);
+        sending.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).and(echoes)
+    })?;
+    if controls.is_stopping() {
+        return Err(Error::Runtime("stopped early, so nothing was stored".into()));
+    }
+    conclude(&config, &frame, echoes)
+        .map_err(|problem| Error::Runtime(format!("{problem}; nothing was stored")))
+}
+
+fn send(
+    transmitter: &mut dyn Transmitter,
+    frame: &Frame,
+    pilot: &[Sample],
+    is_over: impl Fn() -> bool,
+) -> std::result::Result<(), Lost> {
+    let block = frame.block() as u64;
+    for index in 0..PILOTS {
+        if is_over() {
+            return Ok(());
+        }
+        transmitter.write(index * block, pilot, true)?;
+    }
+    // Pushes the last pilot out of a radio that holds samples back.
+    transmitter.write(PILOTS * block - 1, &[Sample::ZERO], true)
+}
+
+fn listen(
+    receiver: &mut dyn Receiver,
+    frame: &Frame,
+    read_length: usize,
+    controls: &Controls,
+) -> std::result::Result<Vec<Echo>, Lost> {
+    let (mut watch, mut responder) = (CarrierWatch::new(frame, [0, 0]), Responder::new(frame));
+    let (mut buffer, mut echoes, block) = (vec![Sample::ZERO; read_length], Vec::new(), frame.block() as u64);
+    while watch.end() < PILOTS * block - block / 2 && !controls.is_stopping() {
+        let Some((start, count)) = receiver.read(0, &mut buffer)? else { continue };
+        controls.meters().heartbeat.add(1);
+        watch.push(start, &buffer[..count]);
+        while let Some(stretch) = watch.next_drop() {
+            let samples = watch.samples(stretch.clone());
+            let Some(lock) = responder.hear(samples) else { continue };
+            let arrival = stretch.start + lock.start as u64;
+            echoes.push(Echo {
+                delay: ((arrival + block / 2) % block) as i64 - (block / 2) as i64,
+                powers: responder.powers().to_vec(),
+                clipped: samples.iter().any(|sample| sample.re.abs().max(sample.im.abs()) > CLIPPED),
+            });
+            watch.skip_to(stretch.end);
+        }
+    }
+    Ok(echoes)
+}
+
+fn conclude(config: &Config, frame: &Frame, mut echoes: Vec<Echo>) -> std::result::Result<Measured, String> {
+    let heard = echoes.len();
+    if echoes.iter().any(|echo| echo.clipped) {
+        return Err("the receiver clipped; add attenuation, or lower radio.rx_gain_db".into());
+    }
+    if heard < PILOTS as usize / 2 {
+        return Err(format!(
+            "only {heard} of {PILOTS} pilots came back; join the transmit and receive ports through a 40 dB \
+             attenuator, and check radio.rx_antenna and the gains"
+        ));
+    }
+    echoes.sort_by_key(|echo| echo.delay);
+    let delay_s = echoes[heard / 2].delay as f64 / frame.sample_rate_hz();
+    if delay_s.abs() > Calibration::MAX_DELAY_S {
+        return Err(format!("pilots came back {delay_s} s off their time; is another node on the air?"));
+    }
+    let mut means = Vec::new();
+    for subchannel in 0..frame.subchannels() {
+        let powers = || echoes.iter().map(|echo| f64::from(echo.powers[subchannel]));
+        let mean = powers().sum::<f64>() / heard as f64;
+        let doubt = powers().map(|power| (power - mean).powi(2)).sum::<f64>().sqrt() / heard as f64;
+        if doubt >= MOST_DOUBT * mean {
+            return Err(format!(
+                "subchannel {subchannel} is too unsteady to measure; use a cable, or less attenuation"
+            ));
+        }
+        means.push(mean);
+    }
+    let total: f64 = means.iter().sum();
+    let in_db = |mean: &f64| (1e3 * ratio_to_db(mean * means.len() as f64 / total)).round() / 1e3;
+    let ripple_db: Vec<f64> = means.iter().map(in_db).collect();
+    if ripple_db.iter().any(|db| db.abs() > Calibration::MAX_RIPPLE_DB) {
+        return Err(format!(
+            "the ripple is over {} dB; use a cable, not antennas",
+            Calibration::MAX_RIPPLE_DB
+        ));
+    }
+    let calibration = Calibration {
+        version: Calibration::VERSION,
+        center_hz: config.air.center_hz,
+        spacing_hz: config.air.spacing_hz,
+        sample_rate_hz: config.radio.sample_rate_hz,
+        delay_s,
+        ripple_db,
+    };
+    Ok(Measured { calibration, heard, level_dbfs: ratio_to_db(total) })
+}

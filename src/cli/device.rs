@@ -1,0 +1,167 @@
+//! `wptd device`
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::os::fd::AsFd;
+use std::path::{Path, PathBuf};
+
+use crossbeam_channel::Receiver;
+
+use super::device_emulator::{Answer, Emulator};
+use super::session::Records;
+use super::{ConfigArgs, radio_job};
+use crate::config::Config;
+use crate::error::{Error, Result};
+use crate::pipeline::{Controls, Crew, Duty};
+use crate::radio::{self, Fault, Role};
+use crate::text::printable;
+use crate::units::w_to_dbm;
+
+const QUEUED_ANSWERS: usize = 256;
+
+/// Make a second radio act as the config's devices: it answers pilots, and charges simulated batteries
+#[derive(clap::Args)]
+pub(super) struct Args {
+    #[command(flatten)]
+    config: ConfigArgs,
+    /// Act only as the device with this index; may be repeated [default: all]
+    #[arg(long = "only", value_name = "INDEX")]
+    only: Vec<usize>,
+    /// Stop after this many pilots
+    #[arg(long, value_name = "N")]
+    blocks: Option<u64>,
+    /// The seed of the simulated loads
+    #[arg(long, value_name = "S", default_value_t = 0)]
+    seed: u64,
+    /// Write a JSON record of every pilot to this file, replacing it, or to standard output for -
+    #[arg(long, value_name = "FILE")]
+    jsonl: Option<PathBuf>,
+    /// Show no line for every pilot
+    #[arg(long)]
+    quiet: bool,
+}
+
+pub(super) fn run(args: Args) -> Result<()> {
+    let config = with_reply_power(args.config.load()?);
+    let indices = chosen(&args.only, config.devices.len())?;
+    let mut radio = radio::real_as(Role::Device, &config)?;
+    refuse_unsafe(&config)?;
+    let records = Records::new(args.jsonl.as_deref(), args.config.config.as_slice())?;
+    let mut outputs = Vec::new();
+    if let Some(path) = &args.jsonl {
+        outputs.push((open(path)?, Form::Json));
+    }
+    if !args.quiet && !records.takes_stdout() {
+        outputs.push((open(Path::new("-"))?, Form::Plain));
+    }
+    if config.radio.rx_full_scale_dbm.is_none() {
+        tracing::warn!("powers, and so the batteries, are relative until radio.rx_full_scale_dbm is stated");
+    }
+
+    let controls = Controls::new(config);
+    let mut crew = Crew::new(controls.clone());
+    let (answers, answered) = crossbeam_channel::bounded(QUEUED_ANSWERS);
+    let mut emulator = Emulator::new(controls.clone(), &indices, args.seed, args.blocks, answers)?;
+    let writer_controls = controls.clone();
+    crew.spawn("records", Duty::Output, move || write(&answered, outputs, &writer_controls))?;
+    let pilots = radio_job::supervise(crew, move || emulator.run(radio.as_mut()))?;
+    records.print_summary(summary(pilots, &controls));
+    Ok(())
+}
+
+/// A device's radio sends no power but its longest reply, so that is what the safety checks must see.
+fn with_reply_power(mut config: Config) -> Config {
+    let counts =
+        config.devices.iter().map(|device| device.simulated.pilot_counts.unwrap_or(config.air.pilot_counts));
+    let most = counts.map(|counts| counts.low.max(counts.moderate).max(counts.high)).max().unwrap_or(1);
+    (config.power.total_w, config.power.subchannel_cap_w) = (most.max(1) as f64 * config.air.pilot_w, None);
+    config
+}
+
+/// The node's checks, but for those on how one HackRF takes turns, which a second radio switches off.
+fn refuse_unsafe(config: &Config) -> Result<()> {
+    let mut config = config.clone();
+    config.radio.rx_args = Some(config.radio.args.clone());
+    crate::safety::refuse_unfit(&config).map_err(|error| {
+        match error.to_string().strip_prefix("power.total_w") {
+            Some(problem) => Error::Input(format!("air.pilot_w, times the most pilots in a reply{problem}")),
+            None => error,
+        }
+    })
+}
+
+fn chosen(only: &[usize], devices: usize) -> Result<Vec<usize>> {
+    if let Some(index) = only.iter().find(|&&index| index >= devices) {
+        return Err(Error::Input(format!("--only: there is no device {index}; use 0 to {}", devices - 1)));
+    }
+    Ok((0..devices).filter(|index| only.is_empty() || only.contains(index)).collect())
+}
+
+enum Form {
+    Json,
+    Plain,
+}
+
+fn open(path: &Path) -> Result<File> {
+    // Standard output gets a handle of its own, so that a blocked write holds no lock that the exit needs.
+    let opened = if path == Path::new("-") {
+        io::stdout().as_fd().try_clone_to_owned().map(File::from)
+    } else {
+        File::create(path)
+    };
+    opened.map_err(|error| {
+        Error::Input(format!("cannot write {}: {error}", printable(&path.to_string_lossy())))
+    })
+}
+
+fn write(answers: &Receiver<Answer>, mut outputs: Vec<(File, Form)>, controls: &Controls) -> Result<()> {
+    let config = controls.config();
+    let names = config.device_names();
+    for answer in answers {
+        for (output, form) in &mut outputs {
+            let line = match form {
+                Form::Json => serde_json::json!(answer).to_string(),
+                Form::Plain => plain(&answer, &names, config.radio.rx_full_scale_dbm.is_none()),
+            };
+            match output.write_all((line + "\n").as_bytes()) {
+                Ok(()) => {}
+                // The reader has all it wants, as `head` does.
+                Err(error) if error.kind() == io::ErrorKind::BrokenPipe => controls.stop(),
+                Err(error) => return Err(Error::Runtime(format!("cannot write the records: {error}"))),
+            }
+        }
+    }
+    Ok(())
+}
+
+fn plain(answer: &Answer, names: &[String], is_relative: bool) -> String {
+    let mut line = format!(
+        "pilot {}: {:.1} dBm{}, {:+.0} Hz",
+        answer.block,
+        w_to_dbm(answer.pilot_w),
+        if is_relative { " (relative)" } else { "" },
+        answer.offset_hz
+    );
+    for battery in &answer.batteries {
+        line += &format!(" | {} {:.1} %", printable(&names[battery.device]), 100.0 * battery.charge);
+        if let Some(report) = answer.reports.iter().find(|report| report.device == battery.device) {
+            line += &format!(" {} {:?}", report.level, report.subchannels);
+        }
+    }
+    line
+}
+
+fn summary(pilots: u64, controls: &Controls) -> String {
+    let counted = Fault::ALL.map(|fault| (controls.faults().count(fault), fault.name()));
+    let seen: Vec<_> = counted
+        .iter()
+        .filter(|(count, _)| *count > 0)
+        .map(|(count, name)| format!("{count} {name}"))
+        .collect();
+    let faults = if seen.is_empty() { "none".into() } else { seen.join(", ") };
+    let mut text = format!("summary: {pilots} pilots heard\n  radio faults: {faults}");
+    if let dropped @ 1.. = controls.meters().dropped_records.get() {
+        text += &format!("\n  {dropped} records were dropped for a slow reader");
+    }
+    text
+}

@@ -1,0 +1,234 @@
+//! Devices behind a real radio. They are the virtual radio's devices, but share one antenna and one crystal.
+
+use crossbeam_channel::Sender;
+use rand::SeedableRng;
+use serde::Serialize;
+use wptd_dsp::{Frame, Lock, Responder, Sample, mean_power};
+
+use crate::error::Result;
+use crate::pipeline::Controls;
+use crate::radio::{CarrierWatch, Connection, Fault, Lost, Radio, Retry, Transmitter};
+use crate::world::SeededRng;
+use crate::world::device::Device;
+use crate::world::harvester::Harvester;
+
+const RECORD_VERSION: u32 = 1;
+const CLIPPED: f32 = 0.99;
+
+/// One line of `--jsonl`.
+#[derive(Serialize)]
+pub(super) struct Answer {
+    /// Counts the pilots heard.
+    pub block: u64,
+    /// How far above this radio's carrier the node's lies.
+    pub offset_hz: f64,
+    /// The pilot's received power, over all subchannels.
+    pub pilot_w: f64,
+    pub reports: Vec<Sent>,
+    pub batteries: Vec<Charge>,
+    version: u32,
+}
+
+#[derive(Serialize)]
+pub(super) struct Sent {
+    pub device: usize,
+    pub level: &'static str,
+    pub subchannels: Vec<usize>,
+}
+
+#[derive(Serialize)]
+pub(super) struct Charge {
+    pub device: usize,
+    pub charge: f64,
+    /// Since the record before.
+    harvested_j: f64,
+}
+
+pub(super) struct Emulator {
+    controls: Controls,
+    frame: Frame,
+    /// With their indices.
+    devices: Vec<(usize, Device)>,
+    responder: Responder,
+    harvester: Harvester,
+    rng: SeededRng,
+    amplitude: f32,
+    full_scale_w: f64,
+    /// What the batteries have not been told yet, and what no record has shown yet.
+    unsettled_j: f64,
+    unsettled_s: f64,
+    unrecorded_j: f64,
+    time_s: f64,
+    pilots: u64,
+    most_pilots: Option<u64>,
+    answers: Sender<Answer>,
+}
+
+/// All devices' replies to one pilot, as one burst.
+#[derive(Default)]
+struct Burst {
+    start: u64,
+    samples: Vec<Sample>,
+    written: usize,
+}
+
+impl Burst {
+    fn end(&self) -> u64 {
+        self.start + self.samples.len() as u64
+    }
+
+    /// A long burst goes out piece by piece, as a write that waited for room would overflow the receiver.
+    fn write_until(&mut self, time: u64, transmitter: &mut dyn Transmitter) -> std::result::Result<(), Lost> {
+        let (from, to) = (self.written, time.min(self.end()).saturating_sub(self.start) as usize);
+        if from < to {
+            self.written = to;
+            transmitter.write(self.start + from as u64, &self.samples[from..to], to == self.samples.len())?;
+        }
+        Ok(())
+    }
+}
+
+impl Emulator {
+    pub fn new(
+        controls: Controls,
+        indices: &[usize],
+        seed: u64,
+        most_pilots: Option<u64>,
+        answers: Sender<Answer>,
+    ) -> Result<Emulator> {
+        let config = controls.config();
+        let frame = config.frame()?;
+        Ok(Emulator {
+            devices: indices.iter().map(|&index| (index, Device::new(&config, &frame, index))).collect(),
+            responder: Responder::new(&frame),
+            harvester: Harvester::new(&config),
+            rng: SeededRng::seed_from_u64(seed),
+            amplitude: (config.air.pilot_w / config.tx_full_scale_w()).sqrt() as f32,
+            full_scale_w: config.rx_full_scale_w(),
+            unsettled_j: 0.0,
+            unsettled_s: 0.0,
+            unrecorded_j: 0.0,
+            time_s: 0.0,
+            pilots: 0,
+            most_pilots,
+            answers,
+            controls,
+            frame,
+        })
+    }
+
+    /// Returns the number of pilots heard.
+    pub fn run(&mut self, radio: &mut dyn Radio) -> Result<u64> {
+        let controls = self.controls.clone();
+        let mut connection = radio.open(controls.faults())?;
+        let mut retry = Retry::new(self.most_pilots.is_some());
+        loop {
+            let since_s = self.time_s;
+            let Err(lost) = self.serve(connection) else { return Ok(self.pilots) };
+            if self.time_s > since_s + self.frame.spec().block_s {
+                retry.reset();
+            }
+            let reopened = retry.reopen(radio, &lost, controls.faults(), || {
+                controls.meters().heartbeat.add(1);
+                !controls.is_stopping()
+            })?;
+            let Some(reopened) = reopened else { return Ok(self.pilots) };
+            connection = reopened;
+        }
+    }
+
+    fn serve(&mut self, connection: Connection) -> std::result::Result<(), Lost> {
+        let Connection { mut transmitter, mut receiver, timing } = connection;
+        let mut watch = CarrierWatch::new(&self.frame, [0, 0]);
+        let (mut buffer, mut burst) = (vec![Sample::ZERO; timing.read_length], Burst::default());
+        let ahead = (self.frame.uplink().start + timing.lead) as u64;
+        while !self.controls.is_stopping() && (self.wants_pilots() || watch.end() < burst.end()) {
+            let Some((start, count)) = receiver.read(0, &mut buffer)? else { continue };
+            self.controls.meters().heartbeat.add(1);
+            let (now, samples) = (start + count as u64, &buffer[..count]);
+            // What the radio hears of its own replies is no harvest.
+            let own = (burst.end().saturating_sub(start) as usize).min(count);
+            self.harvest(&samples[own..], now - watch.end());
+            watch.push(start, samples);
+            while let Some(stretch) = watch.next_drop().filter(|_| self.wants_pilots()) {
+                let heard = watch.samples(stretch.clone());
+                let Some(lock) = self.responder.hear(heard) else { continue };
+                if heard.iter().any(|sample| sample.re.abs().max(sample.im.abs()) > CLIPPED) {
+                    let detail = "the pilot reached the receiver's full scale; lower radio.rx_gain_db";
+                    self.controls.faults().note(Fault::Saturated, detail);
+                }
+                let pilot_start = stretch.start + lock.start as u64;
+                burst = self.answer(pilot_start, lock);
+                watch.skip_to(pilot_start + self.frame.uplink().end as u64);
+            }
+            burst.write_until(now + ahead, transmitter.as_mut())?;
+        }
+        Ok(())
+    }
+
+    fn wants_pilots(&self) -> bool {
+        self.most_pilots.is_none_or(|most| self.pilots < most)
+    }
+
+    /// `elapsed` counts samples, lost ones too.
+    fn harvest(&mut self, samples: &[Sample], elapsed: u64) {
+        let output_w = self.harvester.output_w(mean_power(samples) * self.full_scale_w);
+        self.unsettled_j += output_w * self.frame.seconds(samples.len());
+        self.unsettled_s += self.frame.seconds(elapsed as usize);
+        self.time_s += self.frame.seconds(elapsed as usize);
+        // The loads go on when the node is off.
+        if self.unsettled_s > 2.0 * self.frame.spec().block_s {
+            self.settle();
+        }
+    }
+
+    fn settle(&mut self) {
+        let (harvested_j, elapsed_s) =
+            (std::mem::take(&mut self.unsettled_j), std::mem::take(&mut self.unsettled_s));
+        self.unrecorded_j += harvested_j;
+        for (_, device) in &mut self.devices {
+            device.settle(
+                if device.is_away(self.time_s) { 0.0 } else { harvested_j },
+                elapsed_s,
+                &mut self.rng,
+            );
+        }
+    }
+
+    /// Lets every device answer the pilot that the responder has just heard.
+    fn answer(&mut self, pilot_start: u64, lock: Lock) -> Burst {
+        self.settle();
+        let (frame, harvested_j) = (&self.frame, std::mem::take(&mut self.unrecorded_j));
+        let uplink = frame.uplink();
+        let mut burst = Burst { start: pilot_start + uplink.start as u64, ..Burst::default() };
+        let (mut reports, mut batteries) = (Vec::new(), Vec::new());
+        for (index, device) in &mut self.devices {
+            let is_away = device.is_away(self.time_s);
+            let harvested_j = if is_away { 0.0 } else { harvested_j };
+            batteries.push(Charge { device: *index, charge: device.battery().charge(), harvested_j });
+            if is_away || !device.has_something_to_say() {
+                continue;
+            }
+            let (message, count) = device.say();
+            let (subchannels, reply) = self.responder.reply(*index, message, count, self.amplitude);
+            burst.samples.resize(uplink.len() + frame.ramp(), Sample::ZERO);
+            for round in 0..frame.rounds() {
+                let slot = &mut burst.samples[frame.slot_start(round, *index) - uplink.start..];
+                slot.iter_mut().zip(reply).for_each(|(sum, sample)| *sum += sample);
+            }
+            reports.push(Sent {
+                device: *index,
+                level: message.level().name(),
+                subchannels: subchannels.to_vec(),
+            });
+        }
+        let pilot_w = f64::from(self.responder.powers().iter().sum::<f32>()) * self.full_scale_w;
+        let (block, offset_hz) = (self.pilots, lock.offset_hz);
+        let answer = Answer { block, offset_hz, pilot_w, reports, batteries, version: RECORD_VERSION };
+        if self.answers.try_send(answer).is_err() {
+            self.controls.meters().dropped_records.add(1);
+        }
+        self.pilots += 1;
+        burst
+    }
+}

@@ -1,0 +1,33 @@
+//! Runs a bench command's work on a radio, under the same supervision as `wptd run`.
+
+use std::time::Duration;
+
+use tokio::signal::unix::{SignalKind, signal};
+
+use super::session;
+use crate::error::{Error, Result};
+use crate::pipeline::{Crew, Duty};
+
+/// The work has stalled after this long, and a block, without a heartbeat.
+const STALL_S: f64 = 5.0;
+
+/// Returns what `work` does. Signals, and the loss of the terminal, ask it to stop through the crew's controls.
+pub(super) fn supervise<T: Send + 'static>(
+    mut crew: Crew,
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<T> {
+    let controls = crew.controls().clone();
+    let stall = Duration::from_secs_f64(STALL_S + controls.config().air.block_s);
+    let runtime = session::runtime(&controls)?;
+    let hangups = runtime.block_on(async { signal(SignalKind::hangup()) });
+    let mut hangups =
+        hangups.map_err(|error| Error::Runtime(format!("cannot start the supervisor: {error}")))?;
+    runtime.spawn(async move {
+        hangups.recv().await;
+        controls.stop();
+    });
+    let (done, outcome) = crossbeam_channel::bounded(1);
+    crew.spawn("radio", Duty::Radio, move || work().map(|value| drop(done.send(value))))?;
+    runtime.block_on(crew.supervise(Some(stall)))?;
+    outcome.try_recv().map_err(|_| Error::Runtime("the radio stage gave no result".into()))
+}

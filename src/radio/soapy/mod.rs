@@ -1,0 +1,128 @@
+//! Real radios, through SoapySDR. There are three ways to keep a block's timing:
+//!
+//! - `timed`: the radio has hardware time, as a USRP does.
+//! - `half_duplex`: one HackRF, which listens for a while after each burst.
+//! - `untimed`: both streams run without a break, and the node's own pilot marks each block.
+
+mod half_duplex;
+mod library;
+mod probe;
+mod shift;
+mod stamped;
+mod streams;
+mod timed;
+mod unit;
+mod untimed;
+
+use soapysdr::Direction::{Rx, Tx};
+use wptd_dsp::Frame;
+
+pub(super) use probe::probe;
+use unit::Unit;
+
+use super::{Connection, Faults, Radio, Role, hackrf, limits};
+use crate::config::Config;
+use crate::error::{Error, Result};
+
+pub(super) fn radio(role: Role, config: &Config) -> Result<Box<dyn Radio>> {
+    Ok(Box::new(SoapyRadio { role, config: config.clone(), frame: config.frame()?, versions: String::new() }))
+}
+
+struct SoapyRadio {
+    role: Role,
+    config: Config,
+    frame: Frame,
+    /// As last logged, so that a radio which is opened again and again does not flood the log.
+    versions: String,
+}
+
+/// What every way of streaming starts from.
+struct Setup<'a> {
+    config: &'a Config,
+    frame: &'a Frame,
+    faults: &'a Faults,
+}
+
+/// The one or two radios of a config.
+struct Units {
+    sender: Unit,
+    second: Option<Unit>,
+}
+
+enum Way {
+    Timed,
+    HalfDuplex(hackrf::Plan),
+    HalfDuplexDevice,
+    Untimed,
+}
+
+impl Units {
+    fn open(config: &Config) -> Result<Units> {
+        library::start_logging();
+        let second = config.radio.rx_args.as_ref().map(|args| Unit::open("radio.rx_args", args));
+        let second = second.transpose()?;
+        Ok(Units { sender: Unit::open("radio.args", &config.radio.args)?, second })
+    }
+
+    fn listener(&self) -> &Unit {
+        self.second.as_ref().unwrap_or(&self.sender)
+    }
+
+    fn way(&self, role: Role, setup: &Setup) -> Result<Way> {
+        let unit = &self.sender;
+        let refusal = |text: &str| Err(Error::Input(text.into()));
+        if !unit.has(Tx) {
+            return refusal(
+                "radio.args: this radio cannot transmit; name it in radio.rx_args, and another here",
+            );
+        }
+        match (&self.second, role) {
+            (Some(second), _) if second.identity() == unit.identity() && unit.identity().is_some() => {
+                refusal("radio.rx_args: this found the same radio as radio.args; give each its own serial=")
+            }
+            (Some(_), _) => Ok(Way::Untimed),
+            (None, Role::Node) if unit.is_hackrf => {
+                hackrf::Plan::new(setup.frame, setup.config.radio.lead_s).map(Way::HalfDuplex)
+            }
+            (None, Role::Device) if unit.is_hackrf => {
+                hackrf::refuse_as_device(setup.frame).map(|()| Way::HalfDuplexDevice)
+            }
+            (None, Role::Loopback) if unit.is_hackrf => refusal(limits::NO_LOOPBACK),
+            (None, _) if !unit.is_full_duplex() => refusal(
+                "radio.args: this radio cannot receive while it transmits; name a second in radio.rx_args",
+            ),
+            (None, _) if unit.has_time() => Ok(Way::Timed),
+            (None, Role::Device) => {
+                refusal("radio.args: a device needs a radio with hardware time, or a HackRF")
+            }
+            (None, _) => Ok(Way::Untimed),
+        }
+    }
+}
+
+impl Radio for SoapyRadio {
+    fn open(&mut self, faults: &Faults) -> Result<Connection> {
+        let units = Units::open(&self.config)?;
+        let named: Vec<_> = std::iter::once(&units.sender).chain(&units.second).map(Unit::describe).collect();
+        let versions = format!("{}, through SoapySDR {}", named.join(" and "), library::version());
+        if versions != self.versions {
+            tracing::info!("opened {versions}");
+            self.versions = versions;
+        }
+
+        let setup = Setup { config: &self.config, frame: &self.frame, faults };
+        let way = units.way(self.role, &setup)?;
+        // Both directions are tuned before either stream exists, as a rate may move the other's clock.
+        let center_hz = self.config.air.center_hz;
+        let sending = units.sender.tune(Tx, center_hz, &setup)?;
+        let listening = units.listener().tune(Rx, center_hz, &setup)?;
+        let sink = streams::Sink::new(&units.sender, sending, &setup)?;
+        let source = streams::Source::new(units.listener(), listening, &setup)?;
+        match way {
+            Way::Timed => timed::connect(&units.sender, sink, source, &setup),
+            Way::HalfDuplex(plan) => half_duplex::connect_node(sink, source, plan, &setup),
+            Way::HalfDuplexDevice => half_duplex::connect_device(sink, source, &setup),
+            Way::Untimed => untimed::connect(sink, source, &setup),
+        }
+    }
+}

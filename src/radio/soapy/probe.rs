@@ -1,0 +1,120 @@
+//! Asks a radio what it offers, and listens across the band. No transmit stream is ever made.
+
+use soapysdr::Direction::{self, Rx, Tx};
+use soapysdr::Range;
+use wptd_dsp::{Analyser, Sample};
+
+use super::streams::{Read, Source};
+use super::unit::{Unit, span};
+use super::{Setup, Units, library};
+use crate::config::Config;
+use crate::error::Result;
+use crate::radio::{Channel, Faults, Probe, Role};
+use crate::text::printable;
+
+/// How far the survey goes on either side of the carrier, in widths of the config's band.
+const MOST_STEPS: i32 = 32;
+const SETTLE_S: f64 = 0.005;
+const DWELL_S: f64 = 0.04;
+const CLIPPED: f32 = 0.99;
+
+pub(in crate::radio) fn probe(config: &Config) -> Result<Probe> {
+    let units = Units::open(config)?;
+    let mut offers = vec![("SoapySDR".into(), library::version())];
+    offers.extend(std::iter::once(&units.sender).chain(&units.second).flat_map(offers_of));
+    let frame = match config.frame() {
+        Ok(frame) => frame,
+        Err(error) => return Ok(Probe { offers, unfit: Some(error), survey: Vec::new() }),
+    };
+    let setup = Setup { config, frame: &frame, faults: &Faults::default() };
+    let fit = units.way(Role::Node, &setup).and_then(|_| units.sender.refuse_unoffered(Tx, &setup));
+    let (survey, unheard) = match survey(units.listener(), &setup) {
+        Ok(survey) => (survey, None),
+        Err(error) => (Vec::new(), Some(error)),
+    };
+    Ok(Probe { offers, unfit: fit.err().or(unheard), survey })
+}
+
+fn offers_of(unit: &Unit) -> Vec<(String, String)> {
+    let duplex = if unit.is_full_duplex() { "full duplex" } else { "not full duplex" };
+    let time = if unit.has_time() { "hardware time" } else { "no hardware time" };
+    let mut offers = vec![
+        (unit.key.into(), unit.describe()),
+        ("timing".into(), format!("{duplex}, {time}")),
+        ("clocks".into(), names(unit.device.list_clock_sources())),
+    ];
+    for (direction, label) in [(Tx, "transmit"), (Rx, "receive")] {
+        offers
+            .push((label.into(), if unit.has(direction) { ranges_of(unit, direction) } else { "no".into() }));
+    }
+    offers
+}
+
+fn ranges_of(unit: &Unit, direction: Direction) -> String {
+    let device = &unit.device;
+    let shown = |ranges: Vec<Range>, scale: f64, unit: &str| {
+        let rounded = |value: f64| (value / scale * 1e3).round() / 1e3;
+        span(&ranges)
+            .map_or(format!("unknown {unit}"), |(a, b)| format!("{} to {} {unit}", rounded(a), rounded(b)))
+    };
+    format!(
+        "{}; {}; gain {}; ports {}",
+        shown(device.frequency_range(direction, 0).unwrap_or_default(), 1e6, "MHz"),
+        shown(device.get_sample_rate_range(direction, 0).unwrap_or_default(), 1e6, "MS/s"),
+        shown(device.gain_range(direction, 0).into_iter().collect(), 1.0, "dB"),
+        names(device.antennas(direction, 0)),
+    )
+}
+
+fn names(listed: std::result::Result<Vec<String>, soapysdr::Error>) -> String {
+    let names = listed.unwrap_or_default();
+    if names.is_empty() { "none listed".into() } else { printable(&names.join(", ")) }
+}
+
+fn survey(unit: &Unit, setup: &Setup) -> Result<Vec<Channel>> {
+    let (air, [lower_hz, upper_hz]) = (&setup.config.air, setup.config.safety.band_hz);
+    let reach = span(&unit.device.frequency_range(Rx, 0).unwrap_or_default()).unwrap_or((lower_hz, upper_hz));
+    let half_hz = air.bandwidth_hz() / 2.0;
+    let allowed = lower_hz.max(reach.0) + half_hz..=upper_hz.min(reach.1) - half_hz;
+    let centers = (-MOST_STEPS..=MOST_STEPS).map(|step| air.center_hz + f64::from(step) * air.bandwidth_hz());
+    centers
+        .filter(|center_hz| *center_hz == air.center_hz || allowed.contains(center_hz))
+        .map(|center_hz| Ok(measure(center_hz, &listen(unit, center_hz, setup)?, setup)))
+        .collect()
+}
+
+/// A stream of its own for each step, so that nothing from the last one is still queued.
+fn listen(unit: &Unit, center_hz: f64, setup: &Setup) -> Result<Vec<Sample>> {
+    let frame = setup.frame;
+    let mut source = Source::new(unit, unit.tune(Rx, center_hz, setup)?, setup)?;
+    let (settle, dwell) = (frame.samples(SETTLE_S), frame.samples(DWELL_S).max(frame.window()));
+    let (mut samples, mut buffer) = (Vec::new(), vec![Sample::ZERO; source.mtu]);
+    source.start(None)?;
+    while samples.len() < settle + dwell {
+        if let Read::Samples(count) = source.read(&mut buffer, 0.0)? {
+            samples.extend_from_slice(&buffer[..count]);
+        }
+    }
+    Ok(samples.split_off(settle))
+}
+
+fn measure(center_hz: f64, samples: &[Sample], setup: &Setup) -> Channel {
+    let frame = setup.frame;
+    let mut analyser = Analyser::new(frame);
+    let windows = samples.len() / frame.window();
+    let clipped = samples.iter().any(|sample| sample.re.abs().max(sample.im.abs()) > CLIPPED);
+    let mut channel = Channel { center_hz, mean_power: 0.0, peak_power: 0.0, peak_hz: center_hz, clipped };
+    let dc = samples.iter().sum::<Sample>() / samples.len() as f32;
+    let samples: Vec<Sample> = samples.iter().map(|sample| sample - dc).collect();
+    for window in 0..windows {
+        for (subchannel, amplitude) in analyser.measure(&samples, window * frame.window()).iter().enumerate()
+        {
+            let power = f64::from(amplitude.norm_sqr());
+            channel.mean_power += power / windows as f64;
+            if power > channel.peak_power {
+                (channel.peak_power, channel.peak_hz) = (power, center_hz + frame.offset_hz(subchannel));
+            }
+        }
+    }
+    channel
+}

@@ -1,0 +1,123 @@
+//! A full-duplex radio with hardware time: timed bursts, and a receive stream that is cut by its timestamps.
+//! Every time is the radio's own; the host's clock is never consulted.
+
+use wptd_dsp::Sample;
+
+use super::Setup;
+use super::streams::{Read, Sink, Source};
+use super::unit::Unit;
+use crate::error::Result;
+use crate::radio::{Connection, Lost, Receiver, Timing, Transmitter};
+
+/// Covers a receive packet, USB both ways, and a host without real-time scheduling.
+const DEFAULT_LEAD_S: f64 = 0.01;
+/// From opening to the first block, besides the lead.
+const START_DELAY_S: f64 = 0.05;
+/// A longer gap in the timestamps is a clock that was set, not an overflow.
+const LONGEST_GAP_S: f64 = 5.0;
+
+pub(super) fn connect(unit: &Unit, mut sink: Sink, mut source: Source, setup: &Setup) -> Result<Connection> {
+    let radio = &setup.config.radio;
+    let lead_s = radio.lead_s.unwrap_or(DEFAULT_LEAD_S);
+    let start_delay_s = START_DELAY_S + lead_s;
+    sink.start()?;
+    let now_ns = unit.device.get_hardware_time(None).map_err(unit.failure("read the time"))?;
+    let clock = Clock { origin_ns: now_ns + (start_delay_s * 1e9) as i64, rate_hz: source.rate_hz };
+    source.start(Some(clock.origin_ns))?;
+    let delay_s = radio.calibration.as_ref().map_or(0.0, |calibration| calibration.delay_s);
+    let delay = (delay_s * clock.rate_hz).round() as i64;
+    Ok(Connection {
+        transmitter: Box::new(TimedTransmitter { sink, clock, in_burst: false }),
+        receiver: Box::new(TimedReceiver { source, clock, delay, next: 0, start_delay_s }),
+        timing: Timing::timed(setup.frame, lead_s),
+    })
+}
+
+#[derive(Clone, Copy)]
+struct Clock {
+    /// The radio's time at sample 0.
+    origin_ns: i64,
+    rate_hz: f64,
+}
+
+impl Clock {
+    /// Whole seconds are split off, so that the nanoseconds stay exact after months.
+    fn time_ns(&self, sample: u64) -> i64 {
+        let seconds = (sample as f64 / self.rate_hz).floor();
+        let rest = (-seconds).mul_add(self.rate_hz, sample as f64);
+        self.origin_ns + seconds as i64 * 1_000_000_000 + (rest * 1e9 / self.rate_hz).round() as i64
+    }
+
+    /// How many samples `time_ns` lies after `sample`.
+    fn samples_after(&self, sample: u64, time_ns: i64) -> f64 {
+        time_ns.saturating_sub(self.time_ns(sample)) as f64 * 1e-9 * self.rate_hz
+    }
+}
+
+struct TimedTransmitter {
+    sink: Sink,
+    clock: Clock,
+    in_burst: bool,
+}
+
+impl Transmitter for TimedTransmitter {
+    fn write(&mut self, start: u64, samples: &[Sample], ends_burst: bool) -> std::result::Result<(), Lost> {
+        self.in_burst = true;
+        self.sink.write(samples, Some(self.clock.time_ns(start)), ends_burst)?;
+        self.in_burst = !ends_burst;
+        Ok(())
+    }
+}
+
+impl Drop for TimedTransmitter {
+    /// A burst that is left open underflows, and costs whoever transmits next their first packet.
+    fn drop(&mut self) {
+        if self.in_burst {
+            self.sink.cut_burst();
+        }
+    }
+}
+
+struct TimedReceiver {
+    source: Source,
+    clock: Clock,
+    /// From a transmit timestamp to the receive timestamp of the same instant, in samples.
+    delay: i64,
+    /// The sample that is due next, by the radio's timestamps.
+    next: u64,
+    /// What the first read has to wait.
+    start_delay_s: f64,
+}
+
+impl Receiver for TimedReceiver {
+    fn read(&mut self, _: u64, samples: &mut [Sample]) -> std::result::Result<Option<(u64, usize)>, Lost> {
+        let extra_s = std::mem::take(&mut self.start_delay_s);
+        let Read::Samples(count) = self.source.read(samples, extra_s)? else { return Ok(None) };
+        let gap = self.clock.samples_after(self.next, self.source.time_ns());
+        if !(-1.0..=LONGEST_GAP_S * self.clock.rate_hz).contains(&gap) {
+            return Err(Lost(format!("the radio's clock jumped by {:.3} s", gap / self.clock.rate_hz)));
+        }
+        // Timestamps count ticks of a faster clock, so they need not fall on our samples.
+        let start = self.next + if gap < 1.0 { 0 } else { gap.round() as u64 };
+        self.next = start + count as u64;
+
+        let start = start as i64 - self.delay;
+        let early = ((-start).max(0) as usize).min(count);
+        samples.copy_within(early..count, 0);
+        Ok((early < count).then_some((start.max(0) as u64, count - early)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn times_stay_exact_after_a_year() {
+        let clock = Clock { origin_ns: 7, rate_hz: 32e6 };
+        let year_s: u64 = 365 * 86_400;
+        let time_ns = clock.time_ns(year_s * 32_000_000 + 4);
+        assert_eq!(time_ns, 7 + year_s as i64 * 1_000_000_000 + 125);
+        assert!((clock.samples_after(year_s * 32_000_000, time_ns) - 4.0).abs() < 1e-9);
+    }
+}

@@ -1,0 +1,154 @@
+//! What lies beyond a stand-in's antenna: the simulated world, and perhaps a peer.
+
+use std::time::{Duration, Instant};
+
+use serde_json::json;
+use wptd::config::Config;
+use wptd::world::World;
+use wptd_dsp::{Frame, Sample};
+
+use crate::faults::Faults;
+use crate::journal::Journal;
+use crate::peer::Peer;
+use crate::scenario::Scenario;
+
+/// The carrier counts as on or off for this many samples at a time.
+const LOUDNESS_STEP: usize = 32;
+
+pub struct Air {
+    pub config: Config,
+    pub frame: Frame,
+    pub journal: Journal,
+    pub faults: Faults,
+    /// When sample 0 was, if time is real.
+    pub wall_origin: Option<Instant>,
+    world: World,
+    peer: Option<Peer>,
+    /// The radio's ripple, when it transmits and when it receives.
+    ripple: Option<[Paths; 2]>,
+    loud_samples: u64,
+}
+
+impl Air {
+    pub fn new(scenario: &Scenario, config: Config) -> Air {
+        let frame = config.frame().expect("the scenario's block layout is valid");
+        let journal = Journal::new(scenario, frame.sample_rate_hz());
+        let echo = |[delay_s, amplitude]: [f64; 2]| {
+            let direct = (1.0 + amplitude * amplitude).sqrt().recip() as f32;
+            Paths::new(vec![(0, direct.into()), (frame.samples(delay_s), (direct * amplitude as f32).into())])
+        };
+        let mut air = Air {
+            world: World::new(&config, scenario.seed).expect("the scenario's world is valid"),
+            peer: scenario.peer.as_ref().map(|link| Peer::connect(link, &config)),
+            ripple: scenario.echo.map(|given| [echo(given), echo(given)]),
+            faults: Faults::new(&scenario.faults, frame.sample_rate_hz(), journal.clone()),
+            wall_origin: scenario.wall_clock.then(Instant::now),
+            loud_samples: 0,
+            journal,
+            config,
+            frame,
+        };
+        air.keep_silent_until(air.frame.samples(scenario.start_s) as u64);
+        air
+    }
+
+    /// The first sample that has not aired.
+    pub fn now(&self) -> u64 {
+        self.world.horizon()
+    }
+
+    /// How far short of [`Air::now`] a receiver must stay, for devices and a peer to have done their part.
+    pub fn lookahead(&self) -> u64 {
+        2 * self.frame.chip() as u64
+    }
+
+    pub fn wall_now(&self) -> Option<u64> {
+        self.wall_origin.map(|origin| self.frame.samples(origin.elapsed().as_secs_f64()) as u64)
+    }
+
+    /// The real time that is left until `sample`.
+    pub fn wall_wait(&self, sample: u64) -> Duration {
+        Duration::from_secs_f64(
+            self.journal.seconds(sample.saturating_sub(self.wall_now().unwrap_or(u64::MAX))),
+        )
+    }
+
+    pub fn transmit(&mut self, samples: &[Sample]) {
+        let samples = match &mut self.ripple {
+            Some([sending, _]) => sending.filter(samples),
+            None => samples,
+        };
+        let loud =
+            samples.chunks(LOUDNESS_STEP).filter(|step| step.iter().any(|sample| *sample != Sample::ZERO));
+        self.loud_samples += loud.map(<[Sample]>::len).sum::<usize>() as u64;
+        self.peer.iter_mut().for_each(|peer| peer.send(samples));
+        self.world.transmit(self.world.horizon(), samples);
+        self.settle();
+    }
+
+    pub fn keep_silent_until(&mut self, time: u64) {
+        const ZEROS: &[Sample] = &[Sample::ZERO; 4096];
+        while self.now() < time && (self.peer.is_some() || self.ripple.is_some()) {
+            self.transmit(&ZEROS[..ZEROS.len().min((time - self.now()) as usize)]);
+        }
+        self.world.keep_silent_until(time);
+        self.settle();
+    }
+
+    pub fn receive(&mut self, start: u64, samples: &mut [Sample]) {
+        self.world.receive(start, samples);
+        self.peer.iter_mut().for_each(|peer| peer.add_to(start, samples));
+        if let Some([_, receiving]) = &mut self.ripple {
+            let filtered = receiving.filter(samples);
+            samples.copy_from_slice(filtered);
+        }
+    }
+
+    fn settle(&mut self) {
+        self.faults.follow(self.world.horizon());
+        for truth in self.world.take_truths() {
+            let reports = truth.reports().into_iter().map(|report| {
+                json!({
+                    "device": report.device,
+                    "level": report.level.name(),
+                    "subchannels": report.subchannels,
+                    "gains": report.gains,
+                })
+            });
+            let loud_s = self.journal.seconds(self.loud_samples);
+            let harvested_j: f64 = truth.devices.iter().map(|device| device.harvested_j).sum();
+            let details = json!({ "reports": reports.collect::<Vec<_>>(), "loud_s": loud_s, "harvested_j": harvested_j });
+            self.journal.note("truth", truth.pilot_start, details);
+        }
+    }
+}
+
+/// A few delayed copies of a stream, added up.
+pub struct Paths {
+    taps: Vec<(usize, Sample)>,
+    /// The samples before the current ones, then those.
+    input: Vec<Sample>,
+    output: Vec<Sample>,
+}
+
+impl Paths {
+    pub fn new(taps: Vec<(usize, Sample)>) -> Paths {
+        let longest = taps.iter().map(|(delay, _)| *delay).max().unwrap_or(0);
+        Paths { taps, input: vec![Sample::ZERO; longest], output: Vec::new() }
+    }
+
+    pub fn filter(&mut self, samples: &[Sample]) -> &[Sample] {
+        let longest = self.input.len();
+        self.input.extend_from_slice(samples);
+        self.output.clear();
+        self.output.resize(samples.len(), Sample::ZERO);
+        for &(delay, weight) in &self.taps {
+            self.output
+                .iter_mut()
+                .zip(&self.input[longest - delay..])
+                .for_each(|(out, sample)| *out += sample * weight);
+        }
+        self.input.drain(..samples.len());
+        &self.output
+    }
+}

@@ -1,0 +1,61 @@
+//! The file that `WPTD_STANDIN` names.
+
+use std::path::PathBuf;
+
+use serde::Deserialize;
+use wptd::config::Config;
+
+use crate::faults::Planned;
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Scenario {
+    /// The wptd config that describes the air and the devices, and `--set` values on top of it.
+    config: Option<PathBuf>,
+    set: Vec<String>,
+    pub seed: u64,
+    /// Where events are appended.
+    pub log: Option<PathBuf>,
+    pub wall_clock: bool,
+    /// The air's time when the radio is first opened.
+    pub start_s: f64,
+    /// By rising time.
+    pub faults: Vec<Planned>,
+    /// `[delay_s, amplitude]` of an echo inside the radio, each way: the cause of its ripple.
+    pub echo: Option<[f64; 2]>,
+    /// Foreign steady tones, as `[frequency_hz, dbfs]`. Only the USRP hears them.
+    pub carriers: Vec<[f64; 2]>,
+    /// Another process's stand-in on the same air.
+    pub peer: Option<Link>,
+    /// The host only answers what it hears, so the USRP's virtual clock never waits for it to transmit.
+    pub answers: bool,
+    /// Plugs in a second HackRF, whose crystal is this far from the first one's.
+    pub second_hackrf_ppm: Option<f64>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Link {
+    /// A Unix socket, which the side with `listens` makes.
+    pub socket: PathBuf,
+    pub listens: bool,
+    /// How fast this side's crystal runs against the other's.
+    pub ppm: f64,
+    /// The paths between the two, as `[delay_s, amplitude, phase_cycles]`.
+    pub paths: Vec<[f64; 3]>,
+}
+
+impl Scenario {
+    pub fn load() -> Scenario {
+        let path = std::env::var_os("WPTD_STANDIN").expect("WPTD_STANDIN names a scenario file");
+        serde_json::from_slice(&std::fs::read(path).expect("the scenario is readable"))
+            .expect("the scenario is valid")
+    }
+
+    /// `own` are the radio's flaws, which the scenario's settings may override.
+    pub fn config(&self, own: &[&str]) -> Config {
+        let settings: Vec<String> =
+            own.iter().map(|&setting| setting.into()).chain(self.set.clone()).collect();
+        Config::load(self.config.as_deref(), &settings).expect("the scenario's config is valid")
+    }
+}

@@ -1,0 +1,180 @@
+//! Every way out ends the transmission.
+
+use std::time::Duration;
+
+use serde_json::{Value, json};
+use wptd::config::Config;
+use wptd::error::Result;
+use wptd::pipeline::{self, Controls, Crew, Live, Outlet};
+use wptd::radio::{Connection, Faults, Lost, Radio, Receiver, Transmitter};
+use wptd_dsp::Sample;
+
+use crate::bench::{Bench, Ended, Running, wait_until};
+use crate::hackrf::{SLOW, TWO_RADIOS};
+use crate::score::number;
+
+/// Set in the copy of a test that runs with a stand-in loaded.
+const INNER: &str = "WPTD_TEST_INNER";
+
+fn benches() -> [Bench; 2] {
+    [Bench::usrp(json!({}), &[]), Bench::hackrf(json!({}), &SLOW)]
+}
+
+fn last_word(bench: &Bench) -> Value {
+    bench.events(&["tx_opened", "tx_closed", "tx_on", "tx_off"]).pop().unwrap()
+}
+
+#[track_caller]
+fn assert_silent(bench: &Bench) {
+    let last = last_word(bench);
+    assert!(last["event"] == "tx_off" || last["ended_burst"] == true, "{last}");
+}
+
+fn start_endless_run(bench: &Bench) -> Running {
+    let running = Running::start(bench.command("run --quiet"));
+    wait_until(|| bench.events(&["truth"]).len() >= 2);
+    running
+}
+
+#[test]
+fn signals_end_the_transmission() {
+    for signal in ["INT", "TERM"] {
+        for bench in benches() {
+            let running = start_endless_run(&bench);
+            running.signal(signal);
+            running.wait().expect(0).says("summary");
+            assert_silent(&bench);
+        }
+    }
+}
+
+/// hackrf#180: a killed host leaves the radio transmitting.
+#[test]
+fn probe_silences_a_hackrf_that_a_killed_run_left_on() {
+    let bench = Bench::hackrf(json!({ "second_hackrf_ppm": 0 }), &TWO_RADIOS);
+    let running = start_endless_run(&bench);
+    running.signal("KILL");
+    running.wait();
+    let transmitter = || {
+        let mut modes = bench.events(&["tx_on", "tx_off", "idle"]).into_iter();
+        modes.rfind(|mode| mode["unit"] == 0).unwrap()["event"].clone()
+    };
+    assert_eq!(transmitter(), "tx_on");
+    bench.wptd("probe --set safety.band_hz=[914.5e6,915.5e6]").expect(0);
+    assert_eq!(transmitter(), "idle");
+}
+
+/// Runs `inner` in a copy of this test's process that has the bench's stand-in, and gives it the bench's config.
+fn within(bench: &Bench, case: &str, inner: impl FnOnce(Config, &str)) {
+    if let Ok(case) = std::env::var(INNER) {
+        let scenario: Value = serde_json::from_slice(&std::fs::read("scenario.json").unwrap()).unwrap();
+        let settings: Vec<String> = serde_json::from_value(scenario["set"].clone()).unwrap();
+        inner(Config::load(scenario["config"].as_str().map(AsRef::as_ref), &settings).unwrap(), &case);
+        println!("inner test done");
+        std::process::exit(0);
+    }
+    let mut command = bench.program(std::env::current_exe().unwrap());
+    command.env(INNER, case).args([std::thread::current().name().unwrap(), "--exact", "--nocapture"]);
+    Ended::from(command.output().unwrap()).expect(0).says("inner test done");
+}
+
+/// A radio, or one of its halves, that goes wrong once power has been on the air for a while.
+struct Failing<T> {
+    inner: T,
+    case: String,
+    after: u64,
+}
+
+impl<T> Failing<T> {
+    fn strike(&self, half: &str, time: u64) {
+        match self.case.strip_prefix(half).filter(|_| time > self.after) {
+            Some(" panics") => panic!("{}", self.case),
+            Some(" stalls") => std::thread::sleep(Duration::MAX),
+            _ => {}
+        }
+    }
+}
+
+impl Radio for Failing<Box<dyn Radio>> {
+    fn open(&mut self, faults: &Faults) -> Result<Connection> {
+        let Connection { transmitter, receiver, timing } = self.inner.open(faults)?;
+        let (case, after) = (self.case.clone(), self.after);
+        Ok(Connection {
+            transmitter: Box::new(Failing { inner: transmitter, case: case.clone(), after }),
+            receiver: Box::new(Failing { inner: receiver, case, after }),
+            timing,
+        })
+    }
+}
+
+impl Transmitter for Failing<Box<dyn Transmitter>> {
+    fn write(&mut self, start: u64, samples: &[Sample], ends_burst: bool) -> std::result::Result<(), Lost> {
+        self.strike("transmit", start);
+        self.inner.write(start, samples, ends_burst)
+    }
+}
+
+impl Receiver for Failing<Box<dyn Receiver>> {
+    fn read(
+        &mut self,
+        wanted: u64,
+        samples: &mut [Sample],
+    ) -> std::result::Result<Option<(u64, usize)>, Lost> {
+        self.strike("receive", wanted);
+        self.inner.read(wanted, samples)
+    }
+}
+
+fn run_until_it_fails(config: Config, case: &str) {
+    let after = config.frame().unwrap().block() as u64 * 5 / 2;
+    let radio = Box::new(Failing { inner: wptd::radio::real(&config).unwrap(), case: case.into(), after });
+    let mut crew = Crew::new(Controls::new(config));
+    // With no room for a third block, the synthesizer stalls, and so does all before it.
+    let (blocks, _never_read) =
+        crossbeam_channel::bounded(if case == "synthesize stalls" { 2 } else { 1000 });
+    let live = Live { radio, blocks: None, receive_tap: None, transmit_tap: None };
+    pipeline::start_live(&mut crew, live, Outlet::waiting(blocks)).unwrap();
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+    let stalls = case.ends_with("stalls");
+    let error =
+        runtime.block_on(crew.supervise(Some(Duration::from_secs(if stalls { 3 } else { 60 })))).unwrap_err();
+    assert!(error.to_string().contains(if stalls { "stalled" } else { case }), "{error}");
+}
+
+fn assert_ends_transmission(cases: [&str; 2]) {
+    let name = std::thread::current().name().unwrap().to_owned();
+    std::thread::scope(|scope| {
+        for (case, bench) in cases.into_iter().flat_map(|case| benches().map(|bench| (case, bench))) {
+            let attempt = move || {
+                within(&bench, case, run_until_it_fails);
+                assert!(!bench.events(&["truth"]).is_empty(), "{case}: it never transmitted");
+                assert_silent(&bench);
+            };
+            let thread = std::thread::Builder::new().name(name.clone()).spawn_scoped(scope, attempt).unwrap();
+            if std::env::var_os(INNER).is_some() {
+                thread.join().unwrap();
+            }
+        }
+    });
+}
+
+#[test]
+fn a_panic_ends_the_transmission() {
+    assert_ends_transmission(["transmit panics", "receive panics"]);
+}
+
+#[test]
+fn a_stalled_stage_ends_the_transmission() {
+    assert_ends_transmission(["receive stalls", "synthesize stalls"]);
+}
+
+#[test]
+fn a_hackrf_is_never_given_a_sample_that_would_wrap() {
+    let bench = Bench::hackrf(json!({}), &[&SLOW[..], &["radio.lo_offset_hz=0"]].concat());
+    within(&bench, "", |config, _| {
+        let mut connection = wptd::radio::real(&config).unwrap().open(&Faults::default()).unwrap();
+        connection.transmitter.write(0, &[Sample::new(1.5, 0.0); 1000], true).unwrap();
+    });
+    assert!(number(&bench.events(&["truth"])[0]["loud_s"]) > 0.0);
+    assert_eq!(last_word(&bench)["lowest"], 0);
+}

@@ -1,0 +1,13 @@
+//! Real radios, through the real libSoapySDR, with the stand-ins of `standins/` in place of hardware.
+#![cfg(feature = "soapy")]
+
+mod bench;
+mod calibrate;
+mod device;
+mod exits;
+mod faults;
+mod hackrf;
+mod probe;
+mod refusals;
+mod score;
+mod usrp;
