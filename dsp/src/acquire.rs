@@ -5,13 +5,16 @@ use std::ops::RangeInclusive;
 
 use crate::delay::{EchoProfiler, compact_delay};
 use crate::grid::{Analyser, ToneRenderer};
-use crate::math::{median, unit};
+use crate::math::{correlate, median, unit};
 use crate::pilot::pilot_phasor;
 use crate::scan::{Candidate, Scanner};
-use crate::{Frame, Sample, rotate};
+use crate::{Frame, Sample, kernels, rotate};
 
 /// A bin counts for at most this many median magnitudes, so that a foreign tone cannot outvote the pilot.
 const OUTLIER_MAGNITUDE: f32 = 3.0;
+
+/// The fit that a turn of 0.01 cycles a chip would leave.
+const UNCHANGED_FIT: f32 = 0.998;
 
 /// Where a pilot was heard.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -89,6 +92,16 @@ impl Acquirer {
         }
     }
 
+    /// `last` again, if a clean pilot is just where that one was. It costs three FFTs and no search.
+    pub fn confirm(&mut self, samples: &[Sample], last: Lock) -> Option<Lock> {
+        self.read_chips(samples, last.start, last.offset_hz / self.frame.sample_rate_hz())?;
+        let (fit, symbol) = (self.fit(), self.frame.symbol());
+        let symbols =
+            (compact_delay(&self.chips[0], symbol)? + self.frame.window_offset() as f32) / symbol as f32;
+        let late = (symbols - symbols.round()) * symbol as f32;
+        (fit > UNCHANGED_FIT && late.abs() < 0.75).then_some(Lock { fit, ..last })
+    }
+
     /// Each subchannel's received amplitude in the pilot at `lock`, free of the pilot's own phases.
     pub fn measure(&mut self, samples: &[Sample], lock: Lock) -> Option<impl Iterator<Item = Sample>> {
         self.read_chips(samples, lock.start, lock.offset_hz / self.frame.sample_rate_hz())?;
@@ -112,15 +125,17 @@ impl Acquirer {
         self.read_chips(samples, start, offset)?;
         offset += f64::from(self.turn(0, 1).arg()) / (TAU * chip as f64);
         self.read_chips(samples, start, offset)?;
-        let [first, second, third] = &self.chips;
-        let (mut held, mut turned) = (0.0, 0.0);
-        for (i, phasor) in self.phasors.iter().enumerate() {
-            let middle = unit(second[i]);
-            held += (middle * unit(first[i]).conj()).re;
-            turned += (unit(third[i]) * middle.conj() * phasor * phasor).re;
-        }
-        let fit = f32::min(held, turned) / self.phasors.len() as f32;
+        let fit = self.fit();
         (fit > self.threshold).then_some(Lock { start, offset_hz: offset * self.frame.sample_rate_hz(), fit })
+    }
+
+    /// Turns the measured chips into the channel's phases, and returns how well the three agree on them.
+    fn fit(&mut self) -> f32 {
+        for (index, chip) in self.chips.iter_mut().enumerate() {
+            strip_pilot(chip, &self.phasors, index == 2);
+        }
+        let [first, second, third] = &self.chips;
+        f32::min(correlate(second, first).re, correlate(third, second).re) / self.phasors.len() as f32
     }
 
     /// How many samples after `start` the middle of the pilot's echoes arrives.
@@ -128,8 +143,9 @@ impl Acquirer {
         // The second chip repeats the first, so it begins as the pilot does, without the fade.
         let second = usize::try_from(start + self.frame.chip() as isize).ok()?;
         samples.get(second + self.frame.window() - 1)?;
-        let amplitudes = self.windows.measure(samples, second).iter().zip(&self.phasors);
-        let compact = compact_delay(amplitudes.map(|(seen, sent)| seen * sent.conj()), self.frame.symbol());
+        self.chips[0].copy_from_slice(self.windows.measure(samples, second));
+        strip_pilot(&mut self.chips[0], &self.phasors, false);
+        let compact = compact_delay(&self.chips[0], self.frame.symbol());
         let delay = compact.unwrap_or_else(|| self.echoes.centre(samples, start, offset));
         (delay.abs() <= self.frame.symbol() as f32).then_some(delay)
     }
@@ -204,4 +220,12 @@ impl Acquirer {
         }
         Some(())
     }
+}
+
+/// Leaves of a chip's amplitudes only the channel's phases.
+fn strip_pilot(chip: &mut [Sample], phasors: &[Sample], is_falling: bool) {
+    chip.iter_mut()
+        .zip(phasors)
+        .for_each(|(seen, sent)| *seen *= if is_falling { *sent } else { sent.conj() });
+    kernels::normalise(chip);
 }

@@ -3,9 +3,10 @@
 use std::f32::consts::TAU;
 
 use crate::frame::WORD_CHIPS;
-use crate::math::{correlate, unit};
+use crate::kernels::{self, ComplexLanes, LANES, Lanes};
+use crate::math::{correlate, peak, unit};
 use crate::words::sender_phasors;
-use crate::{Level, Message, Sample, phasor};
+use crate::{Message, Sample, phasor};
 
 pub(crate) const MAX_CHIPS: usize = 2 * WORD_CHIPS;
 /// The drift from a residual carrier offset that a reply may have, in cycles a chip: 250 Hz at 200 us.
@@ -16,46 +17,54 @@ const MAX_DRIFT: f32 = 0.05;
 pub(crate) struct Pattern {
     pub message: Message,
     pub phasors: [Sample; MAX_CHIPS],
-    /// The energy that the pattern explains on the subchannel it was read from.
-    pub energy: f32,
-    /// How much less the next best message explains.
+    /// How much less energy the next best message of the same level explains.
     pub margin: f32,
     /// How much less the best message of another level, or a steady tone, explains.
     pub level_margin: f32,
 }
 
 pub(crate) struct Codebook {
+    /// From the emptiest level to the fullest.
     messages: Vec<Message>,
-    levels: Vec<Level>,
-    /// Real and imaginary parts by chip, then by message, so that the search vectorises.
-    columns: [[Vec<f32>; 2]; WORD_CHIPS],
+    /// Where each level's messages start, and where the last level's end.
+    level_starts: [usize; 4],
+    /// For each group of messages, a row for every chip.
+    words: Vec<ComplexLanes>,
+    senders: Vec<[Sample; WORD_CHIPS]>,
     /// Trial drifts, as the phasor of every chip.
     drifts: Vec<[Sample; MAX_CHIPS]>,
-    sums: [Vec<f32>; 2],
-    best: Vec<f32>,
+    matches: Vec<Lanes>,
 }
 
 impl Codebook {
-    pub fn new(chips: usize) -> Codebook {
-        let messages: Vec<Message> = Message::all().collect();
-        let column =
-            |chip: usize, part: fn(Sample) -> f32| messages.iter().map(|m| part(m.phasors()[chip])).collect();
+    pub fn new(chips: usize, devices: usize) -> Codebook {
+        let mut messages: Vec<Message> = Message::all().collect();
+        messages.sort_by_key(|message| message.level());
+        let groups = messages.len().div_ceil(LANES);
+        let mut words = vec![ComplexLanes::default(); groups * WORD_CHIPS];
+        for chip in 0..WORD_CHIPS {
+            let phasors: Vec<Sample> = messages.iter().map(|message| message.phasors()[chip]).collect();
+            kernels::scatter(&phasors, &mut words[chip..], WORD_CHIPS);
+        }
         let steps: i32 = if chips > WORD_CHIPS { 3 } else { 1 };
         let step = f64::from(MAX_DRIFT) / (f64::from(steps) + 0.5);
         let drift = |trial: i32| std::array::from_fn(|chip| phasor(f64::from(trial) * step * chip as f64));
         Codebook {
-            columns: std::array::from_fn(|chip| [column(chip, |p| p.re), column(chip, |p| p.im)]),
-            drifts: (-steps..=steps).map(drift).collect(),
-            sums: [vec![0.0; messages.len()], vec![0.0; messages.len()]],
-            best: vec![0.0; messages.len()],
-            levels: messages.iter().map(|message| message.level()).collect(),
+            level_starts: std::array::from_fn(|level| {
+                messages.partition_point(|m| (m.level() as usize) < level)
+            }),
             messages,
+            words,
+            senders: (0..devices).map(sender_phasors).collect(),
+            drifts: (-steps..=steps).map(drift).collect(),
+            matches: vec![[0.0; LANES]; groups],
         }
     }
 
-    /// The share of the energy of a repeated slot's first word that `sender`'s word explains.
-    pub fn sender_likeness(&self, chips: &[Sample], sender: &[Sample; WORD_CHIPS]) -> f32 {
-        let stripped: [Sample; WORD_CHIPS] = std::array::from_fn(|chip| chips[chip] * sender[chip].conj());
+    /// The share of the energy of a repeated slot's first word that the word of `device` explains.
+    pub fn sender_likeness(&self, chips: &[Sample], device: usize) -> f32 {
+        let stripped: [Sample; WORD_CHIPS] =
+            std::array::from_fn(|chip| chips[chip] * self.senders[device][chip].conj());
         let explained =
             self.drifts.iter().map(|drift| correlate(&stripped, drift).norm_sqr()).fold(0.0, f32::max);
         explained / (WORD_CHIPS as f32 * energy(&stripped) + f32::MIN_POSITIVE)
@@ -63,51 +72,37 @@ impl Codebook {
 
     /// The pattern nearest to one subchannel's `chips` in the slot of `device`.
     pub fn nearest(&mut self, chips: &[Sample], device: usize) -> Pattern {
-        let prefix = chips.len() - WORD_CHIPS;
+        let (prefix, scale) = (chips.len() - WORD_CHIPS, 1.0 / chips.len() as f32);
         let mut phasors = [Sample::ZERO; MAX_CHIPS];
-        if prefix > 0 {
-            phasors[..prefix].copy_from_slice(&sender_phasors(device));
-        }
-        self.best.fill(0.0);
+        phasors[..prefix].copy_from_slice(&self.senders[device][..prefix]);
+        self.matches.fill([0.0; LANES]);
         for drift in &self.drifts {
             let level = |chip: usize| chips[chip] * drift[chip].conj();
             let known: Sample = (0..prefix).map(|chip| level(chip) * phasors[chip].conj()).sum();
-            let [sum_re, sum_im] = &mut self.sums;
-            sum_re.fill(known.re);
-            sum_im.fill(known.im);
-            for (chip, [word_re, word_im]) in self.columns.iter().enumerate() {
-                let seen = level(prefix + chip);
-                for ((re, im), (word_re, word_im)) in
-                    sum_re.iter_mut().zip(&mut *sum_im).zip(word_re.iter().zip(word_im))
-                {
-                    *re += seen.re * word_re + seen.im * word_im;
-                    *im += seen.im * word_re - seen.re * word_im;
-                }
-            }
-            for (best, (re, im)) in self.best.iter_mut().zip(sum_re.iter().zip(&*sum_im)) {
-                let power = re * re + im * im;
-                *best = if power > *best { power } else { *best };
-            }
+            let word: [Sample; WORD_CHIPS] = std::array::from_fn(|chip| level(prefix + chip));
+            kernels::raise_to_match(&self.words, &word, known, scale, &mut self.matches);
         }
-        let (index, first) = crate::math::peak(self.best.iter().copied());
-        self.best[index] = 0.0;
-        let (_, second) = crate::math::peak(self.best.iter().copied());
-        let level = self.levels[index];
-        let other_levels =
-            self.best.iter().zip(&self.levels).map(|(&best, &other)| if other == level { 0.0 } else { best });
-        let rival = other_levels.fold(steady_tone_power(chips), f32::max);
-        for (chip, [re, im]) in self.columns.iter().enumerate() {
-            phasors[prefix + chip] = Sample::new(re[index], im[index]);
+
+        let matches = self.matches.as_flattened_mut();
+        let of_level = |level: usize| self.level_starts[level]..self.level_starts[level + 1];
+        let mut by_level = [0, 1, 2].map(|level| kernels::largest(&matches[of_level(level)]));
+        let (level, best) = peak(by_level.into_iter());
+        let index = of_level(level).find(|&index| matches[index] == best).unwrap_or(0);
+        (matches[index], by_level[level]) = (0.0, scale * steady_tone_power(chips));
+        let rival = by_level.into_iter().fold(0.0, f32::max);
+        let runner_up = kernels::largest(&matches[of_level(level)]);
+
+        for (phasor, row) in
+            phasors[prefix..].iter_mut().zip(&self.words[index / LANES * WORD_CHIPS..][..WORD_CHIPS])
+        {
+            *phasor = Sample::new(row.re[index % LANES], row.im[index % LANES]);
         }
         add_drift(chips, &mut phasors);
-        let count = chips.len() as f32;
-        let energy = correlate(chips, &phasors).norm_sqr() / count;
         Pattern {
             message: self.messages[index],
             phasors,
-            energy,
-            margin: (first - second) / count,
-            level_margin: (first - rival) / count,
+            margin: best - runner_up,
+            level_margin: best - rival,
         }
     }
 }

@@ -5,20 +5,16 @@ use std::sync::Arc;
 
 use rustfft::{Fft, FftPlanner};
 
-use crate::math::{peak, unit};
+use crate::math::{correlate, peak};
 use crate::{Frame, Sample, pilot, rotate};
 
 /// Neighbouring subchannels this alike show echoes far shorter than a symbol.
 const COMPACT: f32 = 0.6;
 
-/// The delay in samples, from the phase slope across the `channel`'s subchannels. It is known only modulo
+/// The delay in samples, from the slope of the channel's phase over the subchannels. It is known only modulo
 /// a symbol, and is `None` if the echoes fill much of one.
-pub(crate) fn compact_delay(channel: impl Iterator<Item = Sample>, symbol: usize) -> Option<f32> {
-    let (mut previous, mut slope, mut count) = (Sample::ZERO, Sample::ZERO, 0);
-    for direction in channel.map(unit) {
-        slope += direction * previous.conj();
-        (previous, count) = (direction, count + 1);
-    }
+pub(crate) fn compact_delay(directions: &[Sample], symbol: usize) -> Option<f32> {
+    let (slope, count) = (correlate(&directions[1..], directions), directions.len());
     // Few subchannels line up by chance more easily.
     let least = (2.5 / (count as f32).sqrt()).clamp(COMPACT, 0.95);
     (slope.norm() > least * (count - 1) as f32).then(|| -slope.arg() / TAU * symbol as f32)

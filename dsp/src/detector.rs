@@ -7,7 +7,7 @@ use crate::math::{mean, mean_power};
 use crate::rounds::RoundFinder;
 use crate::slot::{Slot, SlotReader, Verdict};
 use crate::spurs::SpurCanceller;
-use crate::{Acquirer, Frame, Lock, Sample};
+use crate::{Acquirer, Frame, Lock, Sample, kernels};
 
 /// A carrier offset under this share of a cycle per chip is the estimate's own noise.
 const NEGLIGIBLE_OFFSET: f64 = 0.005;
@@ -82,11 +82,9 @@ impl Detector {
         self.synchronise(samples);
         let region = self.uplink_region(samples.len());
         let heard = &samples[region.clone()];
-        let peak = heard.iter().map(|sample| sample.re.abs().max(sample.im.abs())).fold(0.0, f32::max);
+        let (whole_mean, peak) = kernels::mean_and_peak(heard);
         self.detection.clipped = CLIPPED.contains(&peak);
-        let dc = self.dc(heard);
-        self.uplink.clear();
-        self.uplink.extend(heard.iter().map(|sample| sample - dc));
+        kernels::subtract(heard, self.dc(heard, whole_mean), &mut self.uplink);
 
         self.spurs.cancel(&mut self.uplink);
         self.read_slots(region.start);
@@ -99,7 +97,9 @@ impl Detector {
 
     fn synchronise(&mut self, samples: &[Sample]) {
         let head = 2 * self.frame.listen_margin() + self.frame.pilot().end + self.frame.window();
-        let lock = self.acquirer.find_near(&samples[..head.min(samples.len())], self.last_lock.offset_hz);
+        let head = &samples[..head.min(samples.len())];
+        let lock = self.acquirer.confirm(head, self.last_lock);
+        let lock = lock.or_else(|| self.acquirer.find_near(head, self.last_lock.offset_hz));
         // A pilot under interference gives a worse offset than the last clean one did.
         self.last_lock.fit = self.last_lock.fit.min(CLEAN_FIT) - FIT_DECAY;
         if let Some(lock) = lock.filter(|lock| lock.fit > self.last_lock.fit) {
@@ -125,12 +125,12 @@ impl Detector {
         at(uplink.start - self.frame.window())..at(uplink.end + self.frame.window() / 2)
     }
 
-    fn dc(&self, heard: &[Sample]) -> Sample {
+    fn dc(&self, heard: &[Sample], whole_mean: Sample) -> Sample {
         // Chips on half multiples of the spacing sum to zero. With an odd count, or off the grid, a reply
         // may lie at DC itself, and only the gap before the first slot is free of it.
         let on_grid = self.frame.subchannels().is_multiple_of(2) && self.last_lock.offset_hz == 0.0;
         let gap = (self.frame.window() / 2).min(heard.len());
-        mean(if on_grid || self.rounds.is_some() { heard } else { &heard[..gap] })
+        if on_grid || self.rounds.is_some() { whole_mean } else { mean(&heard[..gap]) }
     }
 
     /// `origin` is where the uplink buffer starts in the caller's samples.
@@ -153,14 +153,12 @@ impl Detector {
             for start in starts.take_while(|start| start + span <= self.uplink.len()) {
                 for chip in 0..frame.slot_chips() {
                     let amplitudes = self.analyser.measure(&self.uplink, start + chip * frame.chip());
-                    self.reader.set_chip(chip, amplitudes);
+                    self.reader.bins.set_chip(chip, amplitudes);
                 }
                 let verdict = self.reader.read(device, &mut slot.tones);
-                self.detection
-                    .spectrum
-                    .iter_mut()
-                    .zip(self.reader.powers())
-                    .for_each(|(top, p)| *top = top.max(p));
+                for (top, energy) in self.detection.spectrum.iter_mut().zip(self.reader.bins.energies()) {
+                    *top = top.max(energy / frame.slot_chips() as f32);
+                }
                 // Rounds before the first reply and after the last are silent, and say nothing new.
                 if verdict != Verdict::Silence || slot.verdict == Verdict::Unheard {
                     slot.verdict = verdict;

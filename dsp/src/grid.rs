@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rustfft::{Fft, FftPlanner};
 
-use crate::{Frame, Sample, phasor};
+use crate::{Frame, Sample, kernels, phasor};
 
 /// Measures each subchannel's amplitude over one window, whatever the carrier offset.
 pub struct Analyser {
@@ -51,14 +51,7 @@ impl Analyser {
 
     /// The amplitudes in the window at `start`. Windows a whole number of chips apart agree in phase.
     pub fn measure(&mut self, samples: &[Sample], start: usize) -> &[Sample] {
-        let symbol = self.bins.len();
-        let window = &samples[start..start + self.mixer.len()];
-        self.bins.fill(Sample::ZERO);
-        for (part, mixer) in window.chunks_exact(symbol).zip(self.mixer.chunks_exact(symbol)) {
-            for ((bin, sample), mix) in self.bins.iter_mut().zip(part).zip(mixer) {
-                *bin += sample * mix;
-            }
-        }
+        kernels::mix_and_fold(&samples[start..start + self.mixer.len()], &self.mixer, &mut self.bins);
         self.fft.process_with_scratch(&mut self.bins, &mut self.scratch);
         let bins = &mut self.bins[..self.subchannels];
         if self.offset != 0.0 {

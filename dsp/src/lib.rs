@@ -9,6 +9,7 @@ mod delay;
 mod detector;
 mod frame;
 mod grid;
+mod kernels;
 mod level;
 mod math;
 mod multitone;
@@ -19,6 +20,7 @@ mod responder;
 mod rounds;
 mod scan;
 mod slot;
+mod slot_bins;
 mod spurs;
 mod words;
 

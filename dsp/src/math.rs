@@ -2,9 +2,10 @@
 
 use std::f64::consts::{PI, TAU};
 
+use multiversion::multiversion;
 use num_complex::Complex64;
 
-use crate::Sample;
+use crate::{Sample, kernels};
 
 /// The point `cycles` of the way round the unit circle.
 pub fn phasor(cycles: f64) -> Sample {
@@ -13,6 +14,7 @@ pub fn phasor(cycles: f64) -> Sample {
 }
 
 /// Multiplies sample `n` by `phasor(phase + n * step)`. The error stays under 1e-6 at any length.
+#[multiversion(targets("x86_64+avx2"))]
 pub fn rotate(samples: &mut [Sample], phase: f64, step: f64) {
     const RUN: usize = 16;
     let turn = Complex64::cis(TAU * step);
@@ -36,13 +38,13 @@ pub fn fade_in(index: usize, length: usize) -> f32 {
 }
 
 pub fn mean_power(samples: &[Sample]) -> f64 {
-    samples.iter().map(|sample| f64::from(sample.norm_sqr())).sum::<f64>() / samples.len().max(1) as f64
+    // Short runs keep the error of 32-bit sums small.
+    samples.chunks(256).map(|run| f64::from(correlate(run, run).re)).sum::<f64>()
+        / samples.len().max(1) as f64
 }
 
 pub(crate) fn mean(samples: &[Sample]) -> Sample {
-    let sum: Complex64 = samples.iter().map(|s| Complex64::new(s.re.into(), s.im.into())).sum();
-    let mean = sum / samples.len().max(1) as f64;
-    Sample::new(mean.re as f32, mean.im as f32)
+    kernels::mean_and_peak(samples).0
 }
 
 /// The sample's direction. Zero stays zero.
@@ -76,4 +78,10 @@ pub(crate) fn median(values: impl Iterator<Item = f32>, scratch: &mut Vec<f32>) 
 /// The index of the largest value, and that value.
 pub(crate) fn peak(values: impl Iterator<Item = f32>) -> (usize, f32) {
     values.enumerate().fold((0, f32::NEG_INFINITY), |best, next| if next.1 > best.1 { next } else { best })
+}
+
+/// [`peak`] for values that are not negative, and faster.
+pub(crate) fn strongest(values: &[f32]) -> (usize, f32) {
+    let largest = kernels::largest(values);
+    (values.iter().position(|&value| value == largest).unwrap_or(0), largest)
 }

@@ -3,10 +3,10 @@
 //! Every reply opens with its sender's word, so each one heard is a vote for the round's start.
 
 use crate::codebook::{Codebook, MAX_CHIPS, energy};
-use crate::frame::WORD_CHIPS;
+
 use crate::grid::Analyser;
-use crate::math::peak;
-use crate::words::sender_phasors;
+use crate::math::{correlate, peak, strongest};
+
 use crate::{Frame, Sample};
 
 const HOPS_PER_CHIP: usize = 8;
@@ -17,7 +17,7 @@ const LIKENESS: f32 = 0.9;
 pub(crate) struct RoundFinder {
     frame: Frame,
     codebook: Codebook,
-    senders: Vec<[Sample; WORD_CHIPS]>,
+
     /// The amplitudes at the last slot's worth of hops, a row of subchannels for each.
     ring: Vec<Sample>,
     energies: Vec<f32>,
@@ -29,8 +29,8 @@ impl RoundFinder {
     pub fn new(frame: &Frame) -> RoundFinder {
         RoundFinder {
             frame: frame.clone(),
-            codebook: Codebook::new(MAX_CHIPS),
-            senders: (0..frame.devices()).map(sender_phasors).collect(),
+            codebook: Codebook::new(MAX_CHIPS, frame.devices()),
+
             ring: vec![Sample::ZERO; HOPS_PER_SLOT * frame.subchannels()],
             energies: vec![0.0; frame.subchannels()],
             votes: vec![0.0; HOPS_PER_SLOT * frame.devices()],
@@ -68,11 +68,12 @@ impl RoundFinder {
         for chip in 0..MAX_CHIPS {
             self.energies.iter_mut().zip(row(chip)).for_each(|(sum, amplitude)| *sum += amplitude.norm_sqr());
         }
-        let (strongest, _) = peak(self.energies.iter().copied());
+        let (strongest, _) = strongest(&self.energies);
         let chips: [Sample; MAX_CHIPS] = std::array::from_fn(|chip| row(chip)[strongest]);
-        for (device, sender) in self.senders.iter().enumerate() {
-            if self.codebook.sender_likeness(&chips, sender) > LIKENESS {
-                let likeness = self.codebook.nearest(&chips, device).energy / energy(&chips);
+        for device in 0..self.frame.devices() {
+            if self.codebook.sender_likeness(&chips, device) > LIKENESS {
+                let explained = correlate(&chips, &self.codebook.nearest(&chips, device).phasors).norm_sqr();
+                let likeness = explained / (MAX_CHIPS as f32 * energy(&chips));
                 let hops = self.votes.len();
                 self.votes[(hop + hops - device * HOPS_PER_SLOT) % hops] += (likeness - LIKENESS).max(0.0);
             }

@@ -10,9 +10,9 @@ use std::sync::Arc;
 use rustfft::{Fft, FftPlanner};
 
 use crate::grid::lowest_tone;
-use crate::math::{correlate, unit};
+use crate::math::correlate;
 use crate::pilot::pilot_phasor;
-use crate::{Frame, Sample, rotate};
+use crate::{Frame, Sample, kernels, rotate};
 
 /// Trial offsets per subchannel. An error of half a step costs a tenth of the match.
 const STEPS: usize = 4;
@@ -95,7 +95,7 @@ impl Scanner {
     /// The best offset and its likeness, between `window` and the window one chip earlier.
     fn compare(&mut self, window: &[Sample], hop: usize, steps: &RangeInclusive<isize>) -> (f64, f32) {
         let (head, padding) = self.spectrum.split_at_mut(window.len());
-        head.iter_mut().zip(window).zip(&self.mixer).for_each(|((out, sample), mix)| *out = sample * mix);
+        kernels::mix_and_fold(window, &self.mixer, head);
         padding.fill(Sample::ZERO);
         self.fft.process_with_scratch(&mut self.spectrum, &mut self.scratch);
 
@@ -107,10 +107,9 @@ impl Scanner {
             let bins = self.spectrum[first..].iter().step_by(STEPS);
             let bins = bins.chain(self.spectrum[first % STEPS..].iter().step_by(STEPS).cycle());
             turns.iter_mut().zip(bins).for_each(|(turn, bin)| *turn = *bin);
+            kernels::normalise(turns);
             for (turn, earlier) in turns.iter_mut().zip(earlier) {
-                let direction = unit(*turn);
-                *turn = direction * earlier.conj();
-                *earlier = direction;
+                (*turn, *earlier) = (*turn * earlier.conj(), *turn);
             }
         }
         let (trial, power) = crate::math::peak((0..trials).map(|trial| {

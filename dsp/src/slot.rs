@@ -3,9 +3,10 @@
 //! A report needs two things that agree: a phase word that names a level, and exactly that level's
 //! number of subchannels carrying that word. Losing or gaining a tone therefore drops the report.
 
-use crate::codebook::{Codebook, MAX_CHIPS, Pattern, energy};
-use crate::math::{correlate, median};
-use crate::{Frame, Level, PilotCounts, Sample};
+use crate::codebook::Codebook;
+use crate::math::strongest;
+use crate::slot_bins::SlotBins;
+use crate::{Frame, Level, PilotCounts};
 
 /// The word is read from a tone within 20 dB of the strongest signal, which leaves out IQ images.
 const SEED_SPAN: f32 = 0.01;
@@ -29,11 +30,9 @@ const RIVAL: f32 = 0.25;
 const NEIGHBOUR: f32 = 0.05;
 /// The share of its mirror subchannel's energy that IQ imbalance may add to a tone: -27 dB.
 const IMAGE: f32 = 0.002;
-/// The lead that a word needs, in noise energies: over every other level's, and for a fine reading over all.
+/// The lead that a word needs, in noise energies: over other levels' words, and a fine reading over its neighbours.
 const LEVEL_MARGIN: f32 = 6.0;
 const READING_MARGIN: f32 = 12.0;
-/// A slot whose strongest subchannel is 13 dB over the noise floor holds something.
-const BUSY: f32 = 20.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Verdict {
@@ -70,60 +69,39 @@ pub struct Slot {
 }
 
 pub(crate) struct SlotReader {
+    pub bins: SlotBins,
     counts: PilotCounts,
-    chips: usize,
     codebook: Codebook,
-    /// By subchannel, then by chip.
-    amplitudes: Vec<[Sample; MAX_CHIPS]>,
-    energies: Vec<f32>,
-    /// The part of each subchannel's energy that the pattern on trial explains.
-    explained: Vec<f32>,
+    /// The energy of each subchannel that has not been tried as a seed.
     untried: Vec<f32>,
     tones: Vec<Tone>,
     sorted: Vec<f32>,
-    /// The noise energy of one chip on one subchannel: it falls at once and rises slowly.
-    floor: f32,
 }
 
 impl SlotReader {
     pub fn new(frame: &Frame) -> SlotReader {
-        let subchannels = frame.subchannels();
         SlotReader {
+            bins: SlotBins::new(frame),
             counts: frame.spec().pilot_counts,
-            chips: frame.slot_chips(),
-            codebook: Codebook::new(frame.slot_chips()),
-            amplitudes: vec![[Sample::ZERO; MAX_CHIPS]; subchannels],
-            energies: vec![0.0; subchannels],
-            explained: vec![0.0; subchannels],
-            untried: vec![0.0; subchannels],
-            tones: Vec::with_capacity(subchannels),
-            sorted: Vec::with_capacity(subchannels),
-            floor: f32::INFINITY,
+            codebook: Codebook::new(frame.slot_chips(), frame.devices()),
+            untried: vec![0.0; frame.subchannels()],
+            tones: Vec::with_capacity(frame.subchannels()),
+            sorted: Vec::with_capacity(frame.subchannels()),
         }
     }
 
-    pub fn set_chip(&mut self, chip: usize, amplitudes: &[Sample]) {
-        self.amplitudes.iter_mut().zip(amplitudes).for_each(|(chips, amplitude)| chips[chip] = *amplitude);
-    }
-
-    /// Each subchannel's mean power in the slot that was last read.
-    pub fn powers(&self) -> impl Iterator<Item = f32> {
-        self.energies.iter().map(|energy| energy / self.chips as f32)
-    }
-
-    /// Judges the chips that were set as the slot of `device`, and puts a report's pilots in `tones`.
+    /// Judges the chips in `bins` as the slot of `device`, and puts a report's pilots in `tones`.
     pub fn read(&mut self, device: usize, tones: &mut Vec<Tone>) -> Verdict {
         tones.clear();
-        self.energies.iter_mut().zip(&self.amplitudes).for_each(|(sum, chips)| *sum = energy(chips));
-        self.untried.copy_from_slice(&self.energies);
-        let busy = self.is_busy();
-        let mut weakest_seed = SEED_SPAN * self.energies.iter().copied().fold(0.0, f32::max);
-        let mut found = None;
+        let busy = self.bins.close();
+        self.untried.copy_from_slice(self.bins.energies());
+        let (mut weakest_seed, mut found) = (0.0, None);
         for _ in 0..if busy { FOREIGN_SEEDS } else { 1 } {
-            let (seed, seed_energy) = crate::math::peak(self.untried.iter().copied());
+            let (seed, seed_energy) = strongest(&self.untried);
             if seed_energy <= weakest_seed {
                 break;
             }
+            weakest_seed = f32::max(weakest_seed, SEED_SPAN * seed_energy);
             self.untried[seed] = 0.0;
             let Some(verdict) = self.try_seed(seed, device) else { continue };
             if found.replace(verdict).is_some() {
@@ -140,67 +118,60 @@ impl SlotReader {
         found.unwrap_or(if busy { Verdict::Garbled } else { Verdict::Silence })
     }
 
-    /// Looks at the inner chips only, as a near neighbour's reply spills into the outer two.
-    fn is_busy(&mut self) -> bool {
-        let inner = 1..self.chips - 1;
-        let per_chip = |chips: &[Sample; MAX_CHIPS]| energy(&chips[inner.clone()]) / inner.len() as f32;
-        let typical = median(self.amplitudes.iter().map(per_chip), &mut self.sorted);
-        self.floor = if self.floor > 0.0 { typical.min(self.floor * 1.01) } else { typical };
-        self.sorted.iter().any(|&energy| energy > BUSY * self.floor)
-    }
-
     /// Reads the word on subchannel `seed` and collects the tones that carry it. `None` if it carries no word.
     fn try_seed(&mut self, seed: usize, device: usize) -> Option<Verdict> {
-        let pattern = self.codebook.nearest(&self.amplitudes[seed][..self.chips], device);
-        let noise = self.fit(&pattern);
+        let chips = self.bins.chips();
+        let pattern = self.codebook.nearest(&self.bins.of_subchannel(seed)[..chips], device);
+        let noise = self.bins.fit(&pattern.phasors);
+        let (bins, energies, explained) = (&self.bins, self.bins.energies(), self.bins.explained());
         // Noise alone leaves a misfit over this bound once in 10,000 tones.
-        let noise_misfit = noise * (10.0 + 1.6 * (self.chips - 1) as f32);
-        let misfit = |i: usize| self.energies[i] - self.explained[i];
-        if pattern.energy <= SEED_SNR * noise
-            || pattern.level_margin <= LEVEL_MARGIN * noise
-            || misfit(seed) > SEED_MISFIT * pattern.energy + noise_misfit
-        {
+        let noise_misfit = noise * (10.0 + 1.6 * (chips - 1) as f32);
+        let is_word = explained[seed] > SEED_SNR * noise
+            && pattern.level_margin > LEVEL_MARGIN * noise
+            && bins.misfit(seed) <= SEED_MISFIT * explained[seed] + noise_misfit;
+        if !is_word {
             return None;
         }
 
-        let (level, subchannels) = (pattern.message.level(), self.energies.len());
+        let (level, subchannels) = (pattern.message.level(), energies.len());
         let expected = self.counts.of(level);
-        let span = if 4 * expected > subchannels { LONG_SPAN } else { SHORT_SPAN };
-        let least = (span * pattern.energy).max(TONE_SNR * noise);
-        let fits = |i: usize| {
-            let allowed = TONE_MISFIT * self.explained[i] + IMAGE * self.energies[subchannels - 1 - i];
-            misfit(i) <= allowed + noise_misfit
-        };
-        // A reply on every subchannel has nothing to choose, and its weakest tones may lie in deep fades.
-        let strong = (0..subchannels).filter(|&i| self.explained[i] > least && fits(i)).count();
-        let whole_band = expected == subchannels && 4 * strong >= 3 * subchannels;
-        let members = (0..subchannels).filter(|&i| whole_band || (self.explained[i] > least && fits(i)));
-        self.tones.clear();
-        self.tones.extend(members.map(|subchannel| Tone {
-            subchannel,
-            power: (self.explained[subchannel] - noise).max(noise) / self.chips as f32,
-        }));
-
-        drop_leakage(
-            &mut self.tones,
-            expected,
-            SHORT_SPAN * pattern.energy / self.chips as f32,
-            &mut self.sorted,
-        );
-
-        Some(if self.tones.len() == expected {
-            if !self.stands_clear(noise) {
-                return Some(Verdict::Garbled);
-            }
-
-            let certain = pattern.margin > READING_MARGIN * noise.max(misfit(seed) / (self.chips - 1) as f32);
-            Verdict::Report { level, reading: pattern.message.reading().filter(|_| certain) }
-        } else if pattern.energy < COUNTING_SNR * noise
-            || (0..subchannels).any(|i| self.energies[i] > least && !fits(i))
-        {
-            Verdict::Garbled
+        // The tones of a long reply leak into each other wherever echoes outlast the guard.
+        let (span, crosstalk) = if 4 * expected > subchannels {
+            (LONG_SPAN, LONG_SPAN * explained[seed])
         } else {
-            Verdict::Miscount { count: self.tones.len() }
+            (SHORT_SPAN, 0.0)
+        };
+        let least = (span * explained[seed]).max(TONE_SNR * noise);
+        let fits = |i: usize| {
+            bins.misfit(i)
+                <= TONE_MISFIT * explained[i]
+                    + IMAGE * energies[subchannels - 1 - i]
+                    + noise_misfit
+                    + crosstalk
+        };
+        let power = |energy: f32| (energy - noise).max(noise) / chips as f32;
+        let tone = |subchannel: usize| Tone { subchannel, power: power(explained[subchannel]) };
+        self.tones.clear();
+        self.tones.extend((0..subchannels).filter(|&i| explained[i] > least && fits(i)).map(tone));
+        // A reply on every subchannel has nothing to choose, and its weakest tones may lie in deep fades.
+        if expected == subchannels && 4 * self.tones.len() >= 3 * subchannels {
+            self.tones.clear();
+            self.tones.extend((0..subchannels).map(tone));
+        }
+        drop_leakage(&mut self.tones, expected, SHORT_SPAN * power(explained[seed]), &mut self.sorted);
+
+        Some(if self.tones.len() != expected {
+            let is_clean = (0..subchannels).all(|i| energies[i] <= least || fits(i));
+            if is_clean && explained[seed] > COUNTING_SNR * noise {
+                Verdict::Miscount { count: self.tones.len() }
+            } else {
+                Verdict::Garbled
+            }
+        } else if self.stands_clear(noise) {
+            let certain = pattern.margin > READING_MARGIN * noise.max(bins.misfit(seed) / (chips - 1) as f32);
+            Verdict::Report { level, reading: pattern.message.reading().filter(|_| certain) }
+        } else {
+            Verdict::Garbled
         })
     }
 
@@ -208,32 +179,28 @@ impl SlotReader {
     /// signal every pilot must therefore fit its word closely and have quiet neighbours, as modulation
     /// spreads into those. A lone pilot is the easiest to mimic, and always needs quiet neighbours.
     fn stands_clear(&self, noise: f32) -> bool {
-        let is_pilot = |i: usize| self.tones.binary_search_by_key(&i, |tone| tone.subchannel).is_ok();
+        let (energies, explained) = (self.bins.energies(), self.bins.explained());
         let pilots = || self.tones.iter().map(|tone| tone.subchannel);
-        let foreign_over =
-            |i: usize, limit: f32| self.energies.get(i).is_some_and(|&energy| energy > limit) && !is_pilot(i);
         let significant = SEED_SNR * noise;
-        let weakest = pilots().map(|i| self.explained[i]).fold(f32::INFINITY, f32::min);
+        let weakest = pilots().map(|i| explained[i]).fold(f32::INFINITY, f32::min);
         // The faintest tones of a long reply are no stronger than what its other tones leak.
-        let strongest = pilots().map(|i| self.explained[i]).fold(0.0, f32::max);
+        let strongest = pilots().map(|i| explained[i]).fold(0.0, f32::max);
         let rival = (RIVAL * weakest).max(SHORT_SPAN * strongest).max(significant);
-        let contested = (0..self.energies.len()).any(|i| foreign_over(i, rival));
-        pilots().all(|i| {
-            let close = self.energies[i] - self.explained[i] <= CONTESTED_MISFIT * self.explained[i];
-            let limit = (NEIGHBOUR * self.explained[i]).max(if contested { 0.0 } else { significant });
-            let quiet = || !foreign_over(i.wrapping_sub(1), limit) && !foreign_over(i + 1, limit);
-            if contested { close && quiet() } else { self.tones.len() > 1 || quiet() }
-        })
-    }
+        let over_rival = energies.iter().filter(|&&energy| energy > rival).count();
+        let contested = over_rival > pilots().filter(|&i| energies[i] > rival).count();
 
-    /// Splits each subchannel's energy by `pattern`, and returns the noise energy of one chip.
-    fn fit(&mut self, pattern: &Pattern) -> f32 {
-        for (explained, chips) in self.explained.iter_mut().zip(&self.amplitudes) {
-            *explained = correlate(&chips[..self.chips], &pattern.phasors).norm_sqr() / self.chips as f32;
-        }
-        let misfits = self.energies.iter().zip(&self.explained).map(|(all, explained)| all - explained);
-        // The median of a sum of k noise energies is k - 1/3 of them.
-        median(misfits, &mut self.sorted).max(0.0) / (self.chips as f32 - 4.0 / 3.0)
+        let is_pilot = |i: usize| self.tones.binary_search_by_key(&i, |tone| tone.subchannel).is_ok();
+        pilots().all(|i| {
+            let limit = (NEIGHBOUR * explained[i]).max(if contested { 0.0 } else { significant });
+            let is_quiet =
+                |near: usize| energies.get(near).is_none_or(|&energy| energy <= limit) || is_pilot(near);
+            let quiet = || is_quiet(i.wrapping_sub(1)) && is_quiet(i + 1);
+            if contested {
+                self.bins.misfit(i) <= CONTESTED_MISFIT * explained[i] && quiet()
+            } else {
+                self.tones.len() > 1 || quiet()
+            }
+        })
     }
 }
 

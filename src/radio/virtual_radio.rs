@@ -13,7 +13,6 @@ use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::world::{Truth, World};
 
-const DEFAULT_LEAD_S: f64 = 400e-6;
 /// The longest that a read waits, so that the pipeline can stop promptly.
 const PATIENCE: Duration = Duration::from_millis(20);
 /// A block's truth is made at most two blocks before its record; the rest is room for queued records.
@@ -28,6 +27,9 @@ pub struct VirtualRadio {
 }
 
 impl VirtualRadio {
+    /// With the listening margin, the new waveform starts 0.5 ms after the uplink ends.
+    pub const DEFAULT_LEAD_S: f64 = 300e-6;
+
     /// Also returns where each block's truth arrives, for the records.
     pub fn new(
         config: &Config,
@@ -36,7 +38,7 @@ impl VirtualRadio {
     ) -> Result<(VirtualRadio, crossbeam_channel::Receiver<Truth>)> {
         let (truths, receiver) = crossbeam_channel::bounded(TRUTH_QUEUE);
         let (world, frame) = (Some(World::new(config, seed)?), config.frame()?);
-        let lead_s = config.radio.lead_s.unwrap_or(DEFAULT_LEAD_S);
+        let lead_s = config.radio.lead_s.unwrap_or(VirtualRadio::DEFAULT_LEAD_S);
         Ok((VirtualRadio { world, frame, lead_s, paced, truths }, receiver))
     }
 }

@@ -1,0 +1,96 @@
+//! A free-running radio without the simulated world: it plays windows that the world made beforehand.
+//!
+//! Like a driver, it copies every sample in both directions and keeps to the wall clock.
+
+use std::hint::black_box;
+use std::time::{Duration, Instant};
+
+use wptd::config::Config;
+use wptd::radio::{Connection, Faults, Lost, Radio, Receiver, Timing, Transmitter};
+use wptd::world::World;
+use wptd_dsp::{Frame, Sample};
+
+const LEAD_S: f64 = 5e-3;
+/// How much the transmitter queues, as a USRP's buffers do.
+const QUEUE: Duration = Duration::from_millis(20);
+
+/// Listening windows of `count` blocks.
+pub fn windows(config: &Config, count: usize) -> Vec<Vec<Sample>> {
+    let frame = config.frame().expect("the config is valid");
+    let mut world = World::new(config, 0).expect("the config is valid");
+    let pilot = wptd_dsp::pilot(&frame, config.power.total_w / config.tx_full_scale_w());
+    let window = |block: usize| {
+        let start = (block * frame.block()) as u64;
+        world.transmit(start, &pilot);
+        world.keep_silent_until(start + frame.block() as u64);
+        let mut samples = vec![Sample::ZERO; frame.listen_length()];
+        world.receive(start - frame.listen_margin() as u64, &mut samples);
+        samples
+    };
+    (1..=count).map(window).collect()
+}
+
+pub struct Canned {
+    pub frame: Frame,
+    pub windows: Vec<Vec<Sample>>,
+}
+
+#[derive(Clone, Copy)]
+struct Clock {
+    origin: Instant,
+    rate_hz: f64,
+}
+
+impl Clock {
+    fn until(&self, sample: u64) -> Duration {
+        (self.origin + Duration::from_secs_f64(sample as f64 / self.rate_hz))
+            .saturating_duration_since(Instant::now())
+    }
+}
+
+struct Source(Canned, Clock, u64);
+struct Sink(Clock, Vec<Sample>);
+
+impl Radio for Canned {
+    fn open(&mut self, _: &Faults) -> wptd::error::Result<Connection> {
+        let clock = Clock { origin: Instant::now() + QUEUE, rate_hz: self.frame.sample_rate_hz() };
+        let canned = Canned { frame: self.frame.clone(), windows: std::mem::take(&mut self.windows) };
+        Ok(Connection {
+            transmitter: Box::new(Sink(clock, Vec::new())),
+            receiver: Box::new(Source(canned, clock, 0)),
+            timing: Timing::timed(&self.frame, LEAD_S),
+        })
+    }
+}
+
+impl Transmitter for Sink {
+    fn write(&mut self, start: u64, samples: &[Sample], _: bool) -> Result<(), Lost> {
+        let Sink(clock, buffer) = self;
+        if clock.until(start) > QUEUE {
+            std::thread::sleep(clock.until(start) - QUEUE / 2);
+        }
+        buffer.clear();
+        buffer.extend_from_slice(samples);
+        black_box(buffer);
+        Ok(())
+    }
+}
+
+impl Receiver for Source {
+    fn read(&mut self, _: u64, samples: &mut [Sample]) -> Result<Option<(u64, usize)>, Lost> {
+        let Source(Canned { frame, windows }, clock, next) = self;
+        let position = *next as usize + frame.listen_margin();
+        let (window, within) = (&windows[position / frame.block() % windows.len()], position % frame.block());
+        // Outside a window any samples will do.
+        let source = if within < window.len() {
+            &window[within..]
+        } else {
+            &window[..window.len().min(frame.block() - within)]
+        };
+        let (start, count) = (*next, samples.len().min(source.len()));
+        *next += count as u64;
+        std::thread::sleep(clock.until(*next));
+        samples[..count].copy_from_slice(&source[..count]);
+        Ok(Some((start, count)))
+    }
+}
