@@ -54,6 +54,6 @@ fn descend<'a>(place: &'a mut Value, step: &str) -> std::result::Result<&'a mut 
             }
             Ok(&mut items[index])
         }
-        other => Err(format!("{other} has no key {step:?}")),
+        other => Err(format!("{} has no key {step:?}", text::excerpt(&other.to_string()))),
     }
 }

@@ -79,7 +79,7 @@ fn traffic(
         phase +=
             1e-6 * if sweep_hz > 0.0 { swept_hz.rem_euclid(sweep_hz) - sweep_hz / 2.0 } else { swept_hz };
         Sample::from_polar(
-            if n / 21_100 % 2 == 0 { amplitude as f32 } else { 0.0 },
+            if (n / 21_100).is_multiple_of(2) { amplitude as f32 } else { 0.0 },
             (TAU * phase.fract()) as f32,
         )
     };
