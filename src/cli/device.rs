@@ -54,9 +54,6 @@ pub(super) fn run(args: Args) -> Result<()> {
     if !args.quiet && !records.takes_stdout() {
         outputs.push((open(Path::new("-"))?, Form::Plain));
     }
-    if config.radio.rx_full_scale_dbm.is_none() {
-        tracing::warn!("powers, and so the batteries, are relative until radio.rx_full_scale_dbm is stated");
-    }
 
     let controls = Controls::new(config);
     let mut crew = Crew::new(controls.clone());

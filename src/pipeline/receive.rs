@@ -8,6 +8,9 @@ use super::session::Stint;
 use super::{Tap, Window, WindowSender};
 use crate::radio::{Lost, Receiver};
 
+/// A radio goes on receiving whatever becomes of the transmit stage, and would so hide its stall.
+const TRANSMIT_PATIENCE_S: f64 = 5.0;
+
 pub(super) fn run(
     stint: &Stint,
     mut receiver: Box<dyn Receiver>,
@@ -26,6 +29,8 @@ pub(super) fn run(
     };
     let mut window: Option<Window> = (stint.first_block < stint.end_block).then(|| blank(stint.first_block));
     let (mut now, run_end) = (0, stint.block_start(stint.end_block));
+    let patience = stint.frame.samples(TRANSMIT_PATIENCE_S) + 2 * stint.frame.block();
+    let (mut sending, mut heard_meanwhile) = (stint.first_block, 0);
 
     while now < run_end && !stint.is_over() {
         // After the last window, only the run's last sample matters: it shows that all power has aired.
@@ -34,11 +39,19 @@ pub(super) fn run(
             .map(|window| (window.span.start - origin).max(0) as u64..(window.span.end - origin) as u64);
         let span = span.unwrap_or(run_end - 1..run_end);
         let wanted = if continuous { now } else { span.start.max(now) };
-        let length = (span.end - wanted).min(buffer.len() as u64) as usize;
+        // A running radio skips nothing, and must be read at full speed on the way to what is wanted.
+        let from = if stint.timing.waits_for_host { wanted } else { now };
+        let length = (span.end - from).min(buffer.len() as u64) as usize;
         let Some((start, count)) = receiver.read(wanted, &mut buffer[..length])? else { continue };
         let (samples, stream_index) = (&buffer[..count], origin + start as i64);
         now = start + count as u64;
         stint.received.store(now, Relaxed);
+        let newest = stint.sending.load(Relaxed);
+        heard_meanwhile =
+            if std::mem::replace(&mut sending, newest) == newest { heard_meanwhile + count } else { 0 };
+        if heard_meanwhile > patience {
+            return Err(Lost("the transmit stage has stalled".into()));
+        }
 
         if let Some(tap) = &mut tap {
             let (from, to) =

@@ -26,6 +26,8 @@ pub(super) struct Stint<'a> {
     pub end_block: u64,
     /// The radio's time after the newest received sample.
     pub received: AtomicU64,
+    /// The block that the transmit stage is at.
+    pub sending: AtomicU64,
     /// The first block that has not been given to the detector.
     pub next_block: AtomicU64,
     over: AtomicBool,
@@ -105,6 +107,7 @@ impl Session {
             origin: self.origin,
             end_block: self.live.blocks.unwrap_or(u64::MAX),
             received: AtomicU64::new(0),
+            sending: AtomicU64::new(self.next_block),
             next_block: AtomicU64::new(self.next_block),
             over: AtomicBool::new(false),
         };

@@ -100,6 +100,7 @@ impl<'a> Sender<'a> {
         let stint = self.stint;
         for block in (stint.first_block..stint.end_block).take_while(|_| !stint.is_over()) {
             let (start, now) = (stint.block_start(block), stint.received.load(Relaxed));
+            stint.sending.store(block, Relaxed);
             stint.controls.meters().block_samples.add(stint.frame.block() as u64);
             if start < now && !stint.timing.waits_for_host {
                 stint

@@ -10,6 +10,9 @@ use crate::error::{Error, Result};
 
 /// An N210 divides this clock by a whole number.
 const USRP2_CLOCK_HZ: f64 = 100e6;
+/// The filter of its daughterboards, and the fastest clock of a B200.
+const USRP2_FILTER_HZ: f64 = 40e6;
+const B200_CLOCK_HZ: f64 = 61.44e6;
 /// A packet, USB or Ethernet both ways, and the search for the pilot.
 const LEAST_DEVICE_TURNAROUND_S: f64 = 0.004;
 
@@ -46,7 +49,7 @@ impl Model {
     fn limits(self) -> Limits {
         let (name, sample_rate_hz, center_hz, tx_gain_db, rx_gain_db) = match self {
             Model::HackRf => ("a HackRF", 2e6..=20e6, 1e6..=6e9, 0.0..=61.0, 0.0..=116.0),
-            Model::B200 => ("a B200", 5e6 / 512.0..=61.44e6, 70e6..=6e9, 0.0..=89.75, 0.0..=76.0),
+            Model::B200 => ("a B200", 5e6 / 512.0..=B200_CLOCK_HZ, 70e6..=6e9, 0.0..=89.75, 0.0..=76.0),
             Model::Usrp2 => {
                 ("an N210", USRP2_CLOCK_HZ / 512.0..=25e6, 0.0..=6e9, -100.0..=200.0, -100.0..=200.0)
             }
@@ -123,8 +126,25 @@ fn refuse_settings(model: Model, config: &Config) -> Result<()> {
              use 1e6, 2e6, 5e6, 10e6 or 25e6, say"
         ))),
         Model::HackRf => refuse_wide_shift(config),
-        _ => Ok(()),
+        // Its clock is the rate, doubled as often as it can be, and its filters pass 80 % of that.
+        Model::B200 => {
+            refuse_wide_offset(config, 0.4 * rate_hz * (B200_CLOCK_HZ / rate_hz).log2().floor().exp2())
+        }
+        Model::Usrp2 => refuse_wide_offset(config, USRP2_FILTER_HZ / 2.0),
     }
+}
+
+/// `reach_hz` is how far from its oscillator the radio passes a signal.
+fn refuse_wide_offset(config: &Config, reach_hz: f64) -> Result<()> {
+    let most_hz = (reach_hz - config.air.bandwidth_hz() / 2.0).floor().max(0.0);
+    if config.lo_offset_hz().abs() > most_hz {
+        return Err(Error::Input(format!(
+            "radio.lo_offset_hz: tuned {} Hz off-centre, the band would not pass the radio's filters; \
+             use at most {most_hz} either way",
+            config.lo_offset_hz()
+        )));
+    }
+    Ok(())
 }
 
 /// For a radio whose offset tuning is undone on the host, where the whole band must pass its filters.

@@ -19,6 +19,8 @@ pub struct Scenario {
     pub wall_clock: bool,
     /// The air's time when the radio is first opened.
     pub start_s: f64,
+    /// The USRP starts to receive at once, whatever time it is given, as some other radios do.
+    pub ignores_start_time: bool,
     /// By rising time.
     pub faults: Vec<Planned>,
     /// `[delay_s, amplitude]` of an echo inside the radio, each way: the cause of its ripple.

@@ -28,12 +28,12 @@ fn channel_gain(subchannel: f64) -> f64 {
 type Make = fn(Value, &[&str]) -> Bench;
 
 /// The node's crystal is 30 ppm faster. It starts later, so that the device hears its first pilot.
-fn pair(folder: &TempDir, make_device: Make, air: &[&str]) -> [Bench; 2] {
+fn pair(folder: &TempDir, [make_node, make_device]: [Make; 2], air: &[&str]) -> [Bench; 2] {
     let socket = folder.path().join("air");
     let link =
         |listens: bool, ppm: f64| json!({ "socket": socket, "listens": listens, "ppm": ppm, "paths": PATHS });
     [
-        Bench::usrp(
+        make_node(
             json!({ "start_s": 0.1, "peer": link(true, 30.0) }),
             &[air, &NODE, &[ALONE, DEAF]].concat(),
         ),
@@ -55,7 +55,7 @@ fn close_loop([node, device]: &[Bench; 2], blocks: usize, flags: &str) -> score:
 #[test]
 fn the_loop_closes_across_crystals_30_ppm_apart() {
     let folder = TempDir::new().unwrap();
-    let benches = pair(&folder, Bench::usrp, &[]);
+    let benches = pair(&folder, [Bench::usrp; 2], &[]);
     let score = close_loop(&benches, 100, "--quiet");
     println!("{score:?}");
     assert!(score.sent == 600 && score.right >= 594 && score.wrong_levels == 0, "{score:?}");
@@ -82,7 +82,7 @@ fn the_loop_closes_across_crystals_30_ppm_apart() {
 fn a_battery_runs_down_through_the_levels_and_only_chosen_devices_answer() {
     let devices = r#"devices=[{}, {"simulated": {"charge": 0.99, "capacity_j": 0.02}}, {}]"#;
     let folder = TempDir::new().unwrap();
-    let benches = pair(&folder, Bench::usrp, &[devices]);
+    let benches = pair(&folder, [Bench::usrp; 2], &[devices]);
     let score = close_loop(&benches, 50, "--only 1");
     assert_eq!((score.right, score.wrong_levels), (score.sent, 0));
     let records = benches[0].records();
@@ -95,11 +95,18 @@ fn a_battery_runs_down_through_the_levels_and_only_chosen_devices_answer() {
 }
 
 #[test]
-fn a_hackrf_can_be_the_device() {
-    let air = ["radio.sample_rate_hz=2e6", "air.block_s=0.7", "air.uplink=repeated", "air.turnaround_s=0.35"];
-    let folder = TempDir::new().unwrap();
-    let score = close_loop(&pair(&folder, Bench::hackrf, &air), 8, "--quiet");
-    assert_eq!((score.sent, score.right), (48, 48), "{score:?}");
+fn a_hackrf_can_be_at_either_end_or_both() {
+    let cases: [([Make; 2], _); 3] = [
+        ([Bench::hackrf, Bench::usrp], ["air.block_s=0.7", "air.turnaround_s=0.008"]),
+        ([Bench::usrp, Bench::hackrf], ["air.block_s=0.7", "air.turnaround_s=0.35"]),
+        ([Bench::hackrf, Bench::hackrf], ["air.block_s=1.4", "air.turnaround_s=0.35"]),
+    ];
+    for (radios, timing) in cases {
+        let air = [&["radio.sample_rate_hz=2e6", "air.uplink=repeated"], &timing[..]].concat();
+        let folder = TempDir::new().unwrap();
+        let score = close_loop(&pair(&folder, radios, &air), 5, "--quiet");
+        assert_eq!((score.sent, score.right), (30, 30), "{timing:?}");
+    }
 }
 
 #[test]

@@ -168,6 +168,15 @@ fn a_stalled_stage_ends_the_transmission() {
     assert_ends_transmission(["receive stalls", "synthesize stalls"]);
 }
 
+/// Nothing can close a stream whose thread is stuck, so the radio runs dry, and the daemon must end.
+#[test]
+fn a_stalled_transmit_stage_is_noticed_although_the_receiver_runs_on() {
+    let bench = Bench::usrp(json!({}), &[]);
+    within(&bench, "transmit stalls", run_until_it_fails);
+    assert_eq!(bench.events(&["underflow"]).len(), 1);
+    assert!(bench.events(&["truth"]).iter().all(|truth| number(&truth["time_s"]) < 0.4));
+}
+
 #[test]
 fn a_hackrf_is_never_given_a_sample_that_would_wrap() {
     let bench = Bench::hackrf(json!({}), &[&SLOW[..], &["radio.lo_offset_hz=0"]].concat());

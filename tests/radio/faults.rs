@@ -55,7 +55,7 @@ fn check(bench: &Bench, ended: &Ended, faults: usize, blocks: usize) {
         slowest_s = slowest_s.max(recovery_s);
     }
     println!("{score:?}, slowest recovery {slowest_s} s\n{}", ended.stdout);
-    assert!(ended.stderr.lines().count() <= KINDS.len() + 3, "{}", ended.stderr);
+    assert!(ended.stderr.lines().count() <= KINDS.len() + 5, "{}", ended.stderr);
 }
 
 fn named(ended: &Ended, fault: &str) -> usize {

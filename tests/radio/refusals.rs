@@ -34,6 +34,11 @@ fn what_a_known_radio_cannot_do_is_refused_with_a_remedy() {
         (&format!("{repeated} air.spacing_hz=100e3"), "radio.sample_rate_hz", "off-centre"),
         ("radio.args=driver=uhd,type=usrp2 radio.sample_rate_hz=8e6", "radio.sample_rate_hz", "10e6"),
         ("radio.args=driver=uhd,type=b200 radio.sample_rate_hz=80e6", "radio.sample_rate_hz", "61440000"),
+        (
+            "radio.args=driver=uhd,type=b200 radio.sample_rate_hz=32e6 air.spacing_hz=400e3",
+            "radio.lo_offset_hz",
+            "at most 2800000",
+        ),
         ("radio.tx_full_scale_dbm=20", "power.total_w", "would clip"),
         ("air.center_hz=928e6", "air.center_hz", "safety.band_hz"),
     ] {

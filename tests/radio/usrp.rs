@@ -57,6 +57,16 @@ fn settings_that_the_radio_does_not_take_are_refused_before_any_stream() {
 }
 
 #[test]
+fn a_receiver_that_starts_early_and_a_wide_band_are_timed_alike() {
+    let wide = ["air.spacing_hz=100e3", "radio.sample_rate_hz=8e6", "air.block_s=0.02", "radio.lead_s=0.004"];
+    for (scenario, settings) in [(json!({ "ignores_start_time": true }), &[][..]), (json!({}), &wide)] {
+        let bench = Bench::usrp(scenario, settings);
+        bench.run(10);
+        assert_eq!(score::in_step(&bench.records(), &score::answered(&bench)).right, 60, "{settings:?}");
+    }
+}
+
+#[test]
 fn a_missing_radio_is_a_failure_with_a_remedy() {
     let bench = Bench::usrp(json!({}), &[]);
     bench.wptd("run --set radio.args=driver=wptd_absent").expect(1).says("SoapySDR module is installed");

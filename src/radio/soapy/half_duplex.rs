@@ -9,15 +9,16 @@ use crossbeam_channel::{Sender, unbounded};
 use wptd_dsp::Sample;
 
 use super::Setup;
+use super::feeder::Feeder;
+use super::sink::{HACKRF_QUEUE, Sink};
+use super::source::{Read, Source};
 use super::stamped::Stamped;
-use super::streams::{Feeder, HACKRF_QUEUE, Read, Sink, Source};
+use super::streams::Streaming;
 use crate::error::{Error, Result};
 use crate::radio::hackrf::{DEVICE_BUFFER, IN_FLIGHT, Plan, SWITCH_S, TAIL, TRANSFER};
-use crate::radio::{Connection, Lost, Receiver, Timing, Transmitter};
+use crate::radio::{Connection, Receiver, Timing, Transmitter};
 
 const STOP_POLL: Duration = Duration::from_millis(20);
-
-type Streaming<T> = std::result::Result<T, Lost>;
 
 /// The two streams, of which one runs at a time.
 struct Switch {
@@ -53,15 +54,16 @@ impl Switch {
         self.feeder.flush(TAIL + IN_FLIGHT * TRANSFER)
     }
 
-    /// Reads one whole transfer, as a part of one would come back stale. Returns false at a gap.
+    /// Reads one whole transfer, as a part of one would come back stale. Returns false after a gap or a delay.
     fn listen(&mut self, transfer: &mut [Sample]) -> Streaming<bool> {
         let was_sending = std::mem::take(&mut self.is_sending);
         let queued = if was_sending { (HACKRF_QUEUE + 1) * TRANSFER } else { 0 };
+        let mut is_on_time = true;
         let is_whole = loop {
             match self.source.read(transfer, queued as f64 / self.source.rate_hz)? {
-                Read::Samples(count) => break count == TRANSFER,
+                Read::Samples(count) => break count == TRANSFER && is_on_time,
                 Read::Gap => break false,
-                Read::Nothing => {}
+                Read::Nothing => is_on_time = false,
             }
         };
         if was_sending {

@@ -4,13 +4,17 @@
 //! - `half_duplex`: one HackRF, which listens for a while after each burst.
 //! - `untimed`: both streams run without a break, and the node's own pilot marks each block.
 
+mod feeder;
 mod half_duplex;
 mod library;
 mod probe;
 mod shift;
+mod sink;
+mod source;
 mod stamped;
 mod streams;
 mod timed;
+mod tuning;
 mod unit;
 mod untimed;
 
@@ -100,6 +104,18 @@ impl Units {
     }
 }
 
+impl SoapyRadio {
+    fn note_relative_figures(&self) {
+        let radio = &self.config.radio;
+        if radio.tx_full_scale_dbm.is_none() {
+            tracing::info!("watts sent are relative until radio.tx_full_scale_dbm is stated");
+        }
+        if radio.rx_full_scale_dbm.is_none() {
+            tracing::info!("gains and watts received are relative until radio.rx_full_scale_dbm is stated");
+        }
+    }
+}
+
 impl Radio for SoapyRadio {
     fn open(&mut self, faults: &Faults) -> Result<Connection> {
         let units = Units::open(&self.config)?;
@@ -108,6 +124,7 @@ impl Radio for SoapyRadio {
         if versions != self.versions {
             tracing::info!("opened {versions}");
             self.versions = versions;
+            self.note_relative_figures();
         }
 
         let setup = Setup { config: &self.config, frame: &self.frame, faults };
@@ -116,8 +133,8 @@ impl Radio for SoapyRadio {
         let center_hz = self.config.air.center_hz;
         let sending = units.sender.tune(Tx, center_hz, &setup)?;
         let listening = units.listener().tune(Rx, center_hz, &setup)?;
-        let sink = streams::Sink::new(&units.sender, sending, &setup)?;
-        let source = streams::Source::new(units.listener(), listening, &setup)?;
+        let sink = sink::Sink::new(&units.sender, sending, &setup)?;
+        let source = source::Source::new(units.listener(), listening, &setup)?;
         match way {
             Way::Timed => timed::connect(&units.sender, sink, source, &setup),
             Way::HalfDuplex(plan) => half_duplex::connect_node(sink, source, plan, &setup),

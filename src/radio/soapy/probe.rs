@@ -4,7 +4,7 @@ use soapysdr::Direction::{self, Rx, Tx};
 use soapysdr::Range;
 use wptd_dsp::{Analyser, Sample};
 
-use super::streams::{Read, Source};
+use super::source::{Read, Source};
 use super::unit::{Unit, span};
 use super::{Setup, Units, library};
 use crate::config::Config;

@@ -4,7 +4,8 @@
 use wptd_dsp::Sample;
 
 use super::Setup;
-use super::streams::{Read, Sink, Source};
+use super::sink::Sink;
+use super::source::{Read, Source};
 use super::unit::Unit;
 use crate::error::Result;
 use crate::radio::{Connection, Lost, Receiver, Timing, Transmitter};
@@ -23,12 +24,13 @@ pub(super) fn connect(unit: &Unit, mut sink: Sink, mut source: Source, setup: &S
     sink.start()?;
     let now_ns = unit.device.get_hardware_time(None).map_err(unit.failure("read the time"))?;
     let clock = Clock { origin_ns: now_ns + (start_delay_s * 1e9) as i64, rate_hz: source.rate_hz };
-    source.start(Some(clock.origin_ns))?;
+    // Some drivers refuse a timed start, or ignore the time. What comes too early is dropped.
+    source.start(Some(clock.origin_ns)).or_else(|_| source.start(None))?;
     let delay_s = radio.calibration.as_ref().map_or(0.0, |calibration| calibration.delay_s);
     let delay = (delay_s * clock.rate_hz).round() as i64;
     Ok(Connection {
         transmitter: Box::new(TimedTransmitter { sink, clock, in_burst: false }),
-        receiver: Box::new(TimedReceiver { source, clock, delay, next: 0, start_delay_s }),
+        receiver: Box::new(TimedReceiver { source, clock, delay, next: None, start_delay_s }),
         timing: Timing::timed(setup.frame, lead_s),
     })
 }
@@ -42,14 +44,14 @@ struct Clock {
 
 impl Clock {
     /// Whole seconds are split off, so that the nanoseconds stay exact after months.
-    fn time_ns(&self, sample: u64) -> i64 {
+    fn time_ns(&self, sample: i64) -> i64 {
         let seconds = (sample as f64 / self.rate_hz).floor();
         let rest = (-seconds).mul_add(self.rate_hz, sample as f64);
         self.origin_ns + seconds as i64 * 1_000_000_000 + (rest * 1e9 / self.rate_hz).round() as i64
     }
 
     /// How many samples `time_ns` lies after `sample`.
-    fn samples_after(&self, sample: u64, time_ns: i64) -> f64 {
+    fn samples_after(&self, sample: i64, time_ns: i64) -> f64 {
         time_ns.saturating_sub(self.time_ns(sample)) as f64 * 1e-9 * self.rate_hz
     }
 }
@@ -63,7 +65,7 @@ struct TimedTransmitter {
 impl Transmitter for TimedTransmitter {
     fn write(&mut self, start: u64, samples: &[Sample], ends_burst: bool) -> std::result::Result<(), Lost> {
         self.in_burst = true;
-        self.sink.write(samples, Some(self.clock.time_ns(start)), ends_burst)?;
+        self.sink.write(samples, Some(self.clock.time_ns(start as i64)), ends_burst)?;
         self.in_burst = !ends_burst;
         Ok(())
     }
@@ -84,7 +86,7 @@ struct TimedReceiver {
     /// From a transmit timestamp to the receive timestamp of the same instant, in samples.
     delay: i64,
     /// The sample that is due next, by the radio's timestamps.
-    next: u64,
+    next: Option<i64>,
     /// What the first read has to wait.
     start_delay_s: f64,
 }
@@ -93,15 +95,16 @@ impl Receiver for TimedReceiver {
     fn read(&mut self, _: u64, samples: &mut [Sample]) -> std::result::Result<Option<(u64, usize)>, Lost> {
         let extra_s = std::mem::take(&mut self.start_delay_s);
         let Read::Samples(count) = self.source.read(samples, extra_s)? else { return Ok(None) };
-        let gap = self.clock.samples_after(self.next, self.source.time_ns());
-        if !(-1.0..=LONGEST_GAP_S * self.clock.rate_hz).contains(&gap) {
+        let (due, longest) = (self.next.unwrap_or(0), LONGEST_GAP_S * self.clock.rate_hz);
+        let gap = self.clock.samples_after(due, self.source.time_ns());
+        if gap.abs() > longest || (gap <= -1.0 && self.next.is_some()) {
             return Err(Lost(format!("the radio's clock jumped by {:.3} s", gap / self.clock.rate_hz)));
         }
         // Timestamps count ticks of a faster clock, so they need not fall on our samples.
-        let start = self.next + if gap < 1.0 { 0 } else { gap.round() as u64 };
-        self.next = start + count as u64;
+        let start = due + if gap.abs() < 1.0 { 0 } else { gap.round() as i64 };
+        self.next = Some(start + count as i64);
 
-        let start = start as i64 - self.delay;
+        let start = start - self.delay;
         let early = ((-start).max(0) as usize).min(count);
         samples.copy_within(early..count, 0);
         Ok((early < count).then_some((start.max(0) as u64, count - early)))
@@ -115,9 +118,9 @@ mod tests {
     #[test]
     fn times_stay_exact_after_a_year() {
         let clock = Clock { origin_ns: 7, rate_hz: 32e6 };
-        let year_s: u64 = 365 * 86_400;
+        let year_s: i64 = 365 * 86_400;
         let time_ns = clock.time_ns(year_s * 32_000_000 + 4);
-        assert_eq!(time_ns, 7 + year_s as i64 * 1_000_000_000 + 125);
+        assert_eq!(time_ns, 7 + year_s * 1_000_000_000 + 125);
         assert!((clock.samples_after(year_s * 32_000_000, time_ns) - 4.0).abs() < 1e-9);
     }
 }

@@ -10,8 +10,10 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use wptd_dsp::{Acquirer, Sample};
 
 use super::Setup;
+use super::feeder::Feeder;
+use super::sink::Sink;
+use super::source::{Read, Source};
 use super::stamped::Stamped;
-use super::streams::{Feeder, Read, Sink, Source};
 use crate::error::Result;
 use crate::radio::hackrf::{IN_FLIGHT, TRANSFER};
 use crate::radio::{CarrierWatch, Connection, Lost, Receiver, Timing, Transmitter};

@@ -39,6 +39,7 @@ struct Usrp {
     air: Air,
     carriers: Vec<[f64; 2]>,
     answers: bool,
+    ignores_start_time: bool,
     settings: [Settings; 2],
     /// When the radio was last closed.
     closed_at: u64,
@@ -56,6 +57,7 @@ impl Usrp {
         Usrp {
             air: Air::new(&scenario, scenario.config(&[])),
             answers: scenario.answers,
+            ignores_start_time: scenario.ignores_start_time,
             carriers: scenario.carriers,
             settings: Default::default(),
             closed_at: 0,
@@ -167,6 +169,7 @@ impl Usrp {
         self.follow_wall_clock();
         let now = self.air.now();
         if direction == RX {
+            let time_ns = time_ns.filter(|_| !self.ignores_start_time);
             self.next_read = on.then(|| time_ns.map_or(now as i64, |time_ns| self.sample_at(time_ns)));
             self.host.start_reading(self.next_read.unwrap_or(0).max(0) as u64);
         } else if on {
