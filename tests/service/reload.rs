@@ -83,6 +83,46 @@ fn caps_reload_and_set_flags_still_win() {
     assert!(status["reloads"]["refusal"].as_str().unwrap().contains("cannot read"));
 }
 
+#[cfg(feature = "soapy")]
+#[test]
+fn a_real_radio_can_be_turned_down_but_not_up() {
+    let folder = tempfile::tempdir().unwrap();
+    let at = |name: &str| folder.path().join(name);
+    let configure = |total_w: f64| {
+        let radio = json!({ "kind": "soapy", "args": "driver=wptd_standin", "transmit": true });
+        let config = json!({ "radio": radio, "power": { "total_w": total_w } });
+        std::fs::write(at("config.json"), config.to_string()).unwrap();
+    };
+    configure(1.0);
+    std::fs::write(at("scenario.json"), r#"{"config": "config.json", "log": "air.jsonl"}"#).unwrap();
+    std::fs::create_dir(at("modules")).unwrap();
+    let standin = std::env::current_exe().unwrap().with_file_name("libwptd_standins.so");
+    std::os::unix::fs::symlink(standin, at("modules/standin.so")).unwrap();
+    let mut command = Daemon::command(&["--config=config.json", "--record-tx=pilots", "--record-windows"]);
+    command.current_dir(&folder).env("WPTD_STANDIN", "scenario.json");
+    let mut daemon =
+        Daemon::spawn(command.env("SOAPY_SDR_ROOT", at("")).env("SOAPY_SDR_PLUGIN_PATH", at("modules")));
+
+    daemon.run_on(10);
+    configure(1.1);
+    assert!(daemon.reload().contains("would clip"));
+    configure(0.25);
+    assert_eq!(daemon.reload(), "reloaded: power.total_w = 0.25");
+    let status = daemon.run_on(20);
+    let flags = ["simulated", "power_is_relative", "gains_are_relative"].map(|key| status[key].as_bool());
+    assert_eq!(flags, [false, true, true].map(Some));
+    assert_eq!(daemon.stop().0, 0);
+
+    // The energy of five pilots at each end of the run.
+    let pilot = wptd::config::Config::default().frame().unwrap().pilot().len();
+    let bytes = std::fs::read(at("pilots.sigmf-data")).unwrap();
+    let squares: Vec<f32> =
+        bytes.as_chunks().0.iter().map(|&part| f32::from_le_bytes(part).powi(2)).collect();
+    let ratio =
+        squares.iter().rev().take(10 * pilot).sum::<f32>() / squares[..10 * pilot].iter().sum::<f32>();
+    assert!((ratio - 0.25).abs() < 0.03, "{ratio}");
+}
+
 #[test]
 fn a_config_from_a_pipe_is_not_read_again_as_empty() {
     let (reader, mut writer) = std::io::pipe().unwrap();

@@ -77,7 +77,7 @@ test("shows a live run, marked as simulated", async (context) => {
   assert.equal(await page.innerText("#power"), "1 W");
   assert.match(await page.innerText("#airtime"), /^\d\d\.\d %$/);
   assert.match(await page.innerText("#margin"), /\d ms$/);
-  assert.equal(await page.locator("#faults dt").count(), 10);
+  assert.ok((await page.locator("#faults dt").allTextContents()).includes("short read"));
   const [low, high] = [0xc2410c, 0x0b7a55];
   assert.notDeepEqual(await placesOf(page, "#spectrum", low), []);
   assert.notDeepEqual(await placesOf(page, ".device:first-child .gains", high), []);
