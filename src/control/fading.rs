@@ -4,6 +4,8 @@
 const MEMORY: f64 = 256.0;
 /// On a flat channel, each reported gain is within this share of the next stronger one.
 const FLAT_STEP: f64 = 0.02;
+/// A subchannel is still strong while it has this share of the strongest gain.
+const STEADY_SHARE: f64 = 0.8;
 
 /// The mean of an exponential gain of mean `mean`, given that it is below `limit`.
 pub fn mean_below(mean: f64, limit: f64) -> f64 {
@@ -43,7 +45,7 @@ pub(super) struct Fading {
     flat_mean: f64,
     /// Positive when most reports look flat.
     flat_vote: f64,
-    /// Positive when most reports repeat the strongest subchannel of the one before.
+    /// Positive when, in most reports, the strongest subchannel of the one before is still strong.
     steady_vote: f64,
     strongest: Option<usize>,
     weakest_gain: f64,
@@ -54,13 +56,13 @@ impl Fading {
     #[inline]
     pub fn learn(&mut self, subchannels: &[usize], gains: &[f64], scales: &[f64]) {
         let count = gains.len();
-        let (mut sum, mut least, mut most, mut strongest, mut repeats) = (0.0, f64::MAX, -1.0, 0, false);
+        let (mut sum, mut least, mut most, mut strongest, mut repeated) = (0.0, f64::MAX, -1.0, 0, 0.0);
         for (&subchannel, &gain) in subchannels.iter().zip(gains) {
             sum += gain;
             least = if gain < least { gain } else { least };
             strongest = std::hint::select_unpredictable(gain > most, subchannel, strongest);
             most = if gain > most { gain } else { most };
-            repeats |= self.strongest == Some(subchannel);
+            repeated += gain * f64::from(u8::from(self.strongest == Some(subchannel)));
         }
         let step = if self.reports < MEMORY {
             self.reports += 1.0;
@@ -71,7 +73,7 @@ impl Fading {
         let vote = |yes: bool| f64::from(u8::from(yes)) - 0.5;
         self.independent_mean += step * (sum * scales[count] - self.independent_mean);
         self.flat_mean += step * (sum / count as f64 - self.flat_mean);
-        self.steady_vote += step * (vote(repeats) - self.steady_vote);
+        self.steady_vote += step * (vote(repeated > STEADY_SHARE * most) - self.steady_vote);
         if count > 1 {
             // Neighbours inside the band are the top of a peak, however alike their gains are.
             let (first, last) = (subchannels[0], subchannels[count - 1]);

@@ -103,7 +103,9 @@ fn rounding(config: &Config, devices: &[Estimate], power_w: &[f64]) -> f64 {
 fn reaches_the_exact_optimum(kind: Gains) {
     let mut worst: f64 = 0.0;
     for seed in cases(120) {
-        let (config, devices) = problem(kind, seed, 7, 9);
+        // Fractions grow long on large problems, so those are few.
+        let (devices, subchannels) = if seed.is_multiple_of(20) { (12, 50) } else { (7, 9) };
+        let (config, devices) = problem(kind, seed, devices, subchannels);
         let objective = Objective::new(&config, &devices);
         let optimum = objective.optimum(config.power.total_w, config.power.subchannel_cap_w);
         for solver in [Solver::GoodLp, Solver::Tableau] {

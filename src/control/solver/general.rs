@@ -9,6 +9,8 @@ use super::{Program, Shares};
 
 /// microlp's tolerances are absolute. It is given no program whose entries span more than this ratio.
 const WIDEST_SPAN: f64 = 1e4;
+/// Denser programs would take microlp, which is made for sparse ones, near its time limit.
+const MOST_TERMS: usize = 50_000;
 /// microlp has no iteration limit. Only a search that cycles comes near this.
 const TIME_LIMIT_S: f64 = 5.0;
 
@@ -16,7 +18,9 @@ const TIME_LIMIT_S: f64 = 5.0;
 pub(super) fn solve(program: &Program, shares: &mut Shares) -> bool {
     let well_scaled = program.rows.iter().all(|entry| (1.0 / WIDEST_SPAN..=10.0).contains(&entry.abs()))
         && program.linear.iter().all(|entry| entry.abs() <= WIDEST_SPAN);
+    let terms = |row: &[f64]| row.iter().filter(|&entry| Some(entry) != row.last()).count();
     well_scaled
+        && program.rows.chunks(program.width()).map(terms).sum::<usize>() <= MOST_TERMS
         && catch_unwind(AssertUnwindSafe(|| optimise(program, shares))).is_ok_and(|solved| solved.is_some())
         && program.is_feasible(shares)
 }
