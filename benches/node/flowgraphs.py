@@ -2,8 +2,8 @@
 
 Usage: flowgraphs.py FFT_LENGTH SYMBOLS_PER_SLOT
 
-A plain flowgraph is what GNU Radio Companion gives: default buffers, with its source and sink counted.
-A tuned one passes whole vectors through large buffers, and the cost of its source and sink is taken off.
+A plain flowgraph is what GNU Radio Companion gives: a stream through a head block, with default buffers.
+A tuned one passes whole vectors from source to sink, through large buffers and nothing else.
 """
 
 import json
@@ -14,34 +14,38 @@ from typing import Any
 
 from gnuradio import blocks, fft, gr
 
-SAMPLES = 200_000_000
+RUN_S = 0.7
 TUNED_BUFFER_SAMPLES = 1 << 16
-Chain = Callable[[], list[Any]]
+ENDLESS = 1 << 60
 
 
-def cpu_s(make_chain: Chain, buffer_items: int | None = None) -> float:
+def rate(make_chain: Callable[[], list[Any]], length: int, tuned: bool) -> float:
     """The best of three runs of a chain into a sink."""
-    times = []
+    rates = []
     for _ in range(3):
         graph, chain = gr.top_block(), make_chain()
-        if buffer_items:
+        if tuned:
             for block in chain:
-                block.set_min_output_buffer(buffer_items)
+                block.set_min_output_buffer(TUNED_BUFFER_SAMPLES // length)
         graph.connect(*chain, blocks.null_sink(chain[-1].output_signature().sizeof_stream_item(0)))
         start = time.process_time()
-        graph.run()
-        times.append(time.process_time() - start)
-    return min(times)
+        graph.start()
+        time.sleep(RUN_S)
+        graph.stop()
+        graph.wait()
+        item_samples = chain[0].output_signature().sizeof_stream_item(0) // gr.sizeof_gr_complex
+        rates.append(float(chain[0].nitems_written(0) * item_samples) / (time.process_time() - start))
+    return max(rates)
 
 
 def main(length: int, symbols: int) -> None:
     size = gr.sizeof_gr_complex
 
     def stream() -> list[Any]:
-        return [blocks.null_source(size), blocks.head(size, SAMPLES), blocks.stream_to_vector(size, length)]
+        return [blocks.null_source(size), blocks.head(size, ENDLESS), blocks.stream_to_vector(size, length)]
 
     def vectors() -> list[Any]:
-        return [blocks.null_source(size * length), blocks.head(size * length, SAMPLES // length)]
+        return [blocks.null_source(size * length)]
 
     def detect() -> list[Any]:
         transform = fft.fft_vcc(length, True, [], False, 1)
@@ -50,15 +54,16 @@ def main(length: int, symbols: int) -> None:
     def synthesize() -> list[Any]:
         return [fft.fft_vcc(length, False, [], False, 1)]
 
-    items = TUNED_BUFFER_SAMPLES // length
-    source_s = cpu_s(vectors, items)
-    times = [
-        cpu_s(lambda: stream() + detect()),
-        cpu_s(lambda: vectors() + detect(), items) - source_s,
-        cpu_s(lambda: vectors() + synthesize() + [blocks.vector_to_stream(size, length)]),
-        cpu_s(lambda: vectors() + synthesize(), items) - source_s,
+    def unpack() -> list[Any]:
+        return [blocks.vector_to_stream(size, length), blocks.head(size, ENDLESS)]
+
+    rates = [
+        rate(lambda: stream() + detect(), length, tuned=False),
+        rate(lambda: vectors() + detect(), length, tuned=True),
+        rate(lambda: vectors() + synthesize() + unpack(), length, tuned=False),
+        rate(lambda: vectors() + synthesize(), length, tuned=True),
     ]
-    print(json.dumps([SAMPLES / seconds for seconds in times]))
+    print(json.dumps(rates))
 
 
 if __name__ == "__main__":
