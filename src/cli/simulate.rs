@@ -9,7 +9,10 @@ use serde_json::json;
 use super::ConfigArgs;
 use crate::error::{Error, Result};
 use crate::study::summary::Summary;
-use crate::study::{limit, network, placement, run_rng};
+use crate::study::{SECONDS_PER_HOUR, limit, network, placement, run_rng};
+
+/// Unless the config asks for more, the outage share comes from the first run alone: an hour of default blocks.
+const FOLLOWED_BLOCKS: f64 = 36_000.0;
 
 /// Estimate the network's lifetime with the block-level model
 #[derive(clap::Args)]
@@ -74,12 +77,22 @@ pub(super) fn run(args: Args) -> Result<()> {
     }
     let seed = args.work.seed;
     let bar = progress_bar(args.runs as usize);
-    let one_run = |run| network::run(&config, run_rng(seed, run)).inspect(|_| bar.inc(1));
+    let mut followed = config.clone();
+    if config.study.after_outage_h == 0.0 {
+        followed.study.after_outage_h = FOLLOWED_BLOCKS * config.air.block_s / SECONDS_PER_HOUR;
+    }
+    let one_run = |run| {
+        network::run(if run == 0 { &followed } else { &config }, run_rng(seed, run)).inspect(|_| bar.inc(1))
+    };
     let (outcomes, limit_h) = args.work.pool()?.join(
         || (0..args.runs).into_par_iter().with_max_len(1).map(one_run).collect::<Result<Vec<_>>>(),
         || limit::lifetime_h(&config, limit::USUAL_DRAWS, run_rng(seed, u32::MAX)),
     );
     drop(bar);
-    let summary = Summary::new(&config, &outcomes?, limit_h?);
+    let mut summary = Summary::new(&followed, &outcomes?, limit_h?);
+    if followed != config && summary.runs_after_outage > 0 {
+        // Like the draws for the limit, these blocks are no part of the runs that were asked for.
+        summary.blocks -= FOLLOWED_BLOCKS as u64;
+    }
     print(&if args.json { format!("{}\n", json!(summary)) } else { summary.to_string() })
 }

@@ -78,6 +78,11 @@ impl Default for Radio {
 }
 
 impl Radio {
+    /// The lead of the virtual radio and of studies. By default, the new waveform starts 0.5 ms after the uplink.
+    pub fn virtual_lead_s(&self) -> f64 {
+        self.lead_s.unwrap_or(300e-6)
+    }
+
     pub(super) fn validate(&self) -> Result<()> {
         within("radio.sample_rate_hz", self.sample_rate_hz, 1e3..=1e9)?;
         within("radio.tx_gain_db", self.tx_gain_db, -100.0..=200.0)?;

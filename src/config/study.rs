@@ -15,7 +15,8 @@ pub struct Study {
     pub pilot_time: Accounting,
     /// A run in which no device has run empty by this time ends, and is counted apart.
     pub horizon_h: f64,
-    /// How long a run goes on after its first outage, to measure the share of time that devices hibernate.
+    /// How long every run goes on after its first outage, to measure the share of time that devices hibernate.
+    /// With 0, only the first run goes on, for 36,000 blocks.
     pub after_outage_h: f64,
 }
 

@@ -101,19 +101,24 @@ impl<'a> Sender<'a> {
         for block in (stint.first_block..stint.end_block).take_while(|_| !stint.is_over()) {
             let (start, now) = (stint.block_start(block), stint.received.load(Relaxed));
             stint.sending.store(block, Relaxed);
-            stint.controls.meters().block_samples.add(stint.frame.block() as u64);
+
             if start < now && !stint.timing.waits_for_host {
                 stint
                     .controls
                     .faults()
                     .note(Fault::Late, "a block's time passed before it was sent, so it was skipped");
                 self.end_burst()?;
+                self.book_airtime(0);
                 continue;
             }
             self.send_pilot(start)?;
             // The last block fades out inside its own time.
             let fade_out = if block + 1 == stint.end_block { self.fade.len() as u64 } else { 0 };
+            let power_start = self.cursor;
             self.send_power(block, stint.block_start(block + 1) - fade_out)?;
+            if !stint.is_over() {
+                self.book_airtime(self.cursor + fade_out - power_start);
+            }
         }
         self.end_burst()
     }
@@ -185,7 +190,7 @@ impl<'a> Sender<'a> {
         while self.cursor < end && !self.stint.is_over() {
             let count = (end - self.cursor).min(WRITE_SAMPLES as u64) as usize;
             self.air.write(self.cursor, &self.tile[self.phase()..][..count], false, false)?;
-            self.advance(count);
+            self.cursor += count as u64;
         }
         Ok(())
     }
@@ -220,7 +225,7 @@ impl<'a> Sender<'a> {
         }
         self.air.write(self.cursor, &self.scratch, false, false)?;
         self.in_burst = true;
-        self.advance(self.fade.len());
+        self.cursor += self.fade.len() as u64;
         Ok(())
     }
 
@@ -234,9 +239,11 @@ impl<'a> Sender<'a> {
         self.air.write(self.cursor, &self.scratch, true, false)
     }
 
-    fn advance(&mut self, count: usize) {
-        self.cursor += count as u64;
-        self.stint.controls.meters().power_samples.add(count as u64);
+    /// Whole blocks only, as one that has just begun would count as having no power.
+    fn book_airtime(&self, power_samples: u64) {
+        let meters = self.stint.controls.meters();
+        meters.block_samples.add(self.stint.frame.block() as u64);
+        meters.power_samples.add(power_samples);
     }
 
     /// Where the cursor lies in the waveform's period.

@@ -27,9 +27,6 @@ pub struct VirtualRadio {
 }
 
 impl VirtualRadio {
-    /// With the listening margin, the new waveform starts 0.5 ms after the uplink ends.
-    pub const DEFAULT_LEAD_S: f64 = 300e-6;
-
     /// Also returns where each block's truth arrives, for the records.
     pub fn new(
         config: &Config,
@@ -38,7 +35,7 @@ impl VirtualRadio {
     ) -> Result<(VirtualRadio, crossbeam_channel::Receiver<Truth>)> {
         let (truths, receiver) = crossbeam_channel::bounded(TRUTH_QUEUE);
         let (world, frame) = (Some(World::new(config, seed)?), config.frame()?);
-        let lead_s = config.radio.lead_s.unwrap_or(VirtualRadio::DEFAULT_LEAD_S);
+        let lead_s = config.radio.virtual_lead_s();
         Ok((VirtualRadio { world, frame, lead_s, paced, truths }, receiver))
     }
 }

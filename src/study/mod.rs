@@ -16,7 +16,7 @@ use rand::{Rng, SeedableRng};
 
 use crate::world::SeededRng;
 
-const SECONDS_PER_HOUR: f64 = 3600.0;
+pub(crate) const SECONDS_PER_HOUR: f64 = 3600.0;
 
 /// The generator of one run. It depends on nothing else, so neither do results on threads or shards.
 pub fn run_rng(seed: u64, run: u32) -> SeededRng {

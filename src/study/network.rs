@@ -12,9 +12,6 @@ use crate::world::battery::Battery;
 use crate::world::harvester::Harvester;
 use crate::world::propagation::mean_gain;
 
-/// The virtual radio's `radio.lead_s`, where the config states none.
-const DEFAULT_LEAD_S: f64 = 0.4e-3;
-
 /// How one run went.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Outcome {
@@ -89,7 +86,9 @@ impl Airtime {
             let frame = config.frame()?;
             let power_s = frame.seconds(frame.power().len());
             airtime.pilot_s = frame.seconds(frame.pilot().len());
-            airtime.stale_s = config.radio.lead_s.unwrap_or(DEFAULT_LEAD_S).min(power_s);
+            // The node listens on for a margin after the uplink, and keeps its lead from there.
+            let margin_s = frame.seconds(frame.uplink().end + frame.listen_margin() - frame.power().start);
+            airtime.stale_s = (margin_s + config.radio.virtual_lead_s()).min(power_s);
             airtime.fresh_s = power_s - airtime.stale_s;
         }
         Ok(airtime)

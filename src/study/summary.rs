@@ -25,6 +25,8 @@ pub struct Summary {
     /// The upper limit for any policy. `None` if there is none.
     pub limit_h: Option<f64>,
     pub after_outage_h: f64,
+    /// The runs that went on for that long.
+    pub runs_after_outage: usize,
     /// The share of `after_outage_h` for which the mean device hibernates.
     pub outage_share: Option<f64>,
     pub devices: Vec<DeviceSummary>,
@@ -64,6 +66,7 @@ impl Summary {
             formula_h: formula_h(config, &ended),
             limit_h,
             after_outage_h: config.study.after_outage_h,
+            runs_after_outage: ended.iter().filter(|run| run.outage_shares.is_some()).count(),
             outage_share: mean(&|run| Mean::of(run.outage_shares.as_ref()?).mean).mean,
             devices: devices.collect(),
             blocks: outcomes.iter().map(|run| run.blocks).sum(),
@@ -119,9 +122,10 @@ impl fmt::Display for Summary {
         match self.outage_share {
             Some(share) => writeln!(
                 f,
-                "Outage share  {:.1} % of the {} h after the first outage",
+                "Outage share  {:.1} % of the {} h after the first outage, in {} of {runs} runs",
                 100.0 * share,
-                self.after_outage_h
+                self.after_outage_h,
+                self.runs_after_outage
             )?,
             None if runs_at_horizon == runs => return Ok(()),
             None => writeln!(f, "Outage share  not measured; add --set study.after_outage_h=24")?,

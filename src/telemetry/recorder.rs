@@ -29,7 +29,12 @@ pub fn start_recorder(
     let (tap, tapped, recycler) = Tap::new(paced, windows_only, controls);
     crew.spawn("recorder", Duty::File, move || {
         let written = write(&mut recording, &tapped, &recycler, &frame, direction);
-        let finished = recording.finish();
+        // A radio that never opened leaves no files in the way of the next try.
+        let finished = if recording.samples() == 0 && written.is_ok() {
+            recording.discard()
+        } else {
+            recording.finish()
+        };
         if let (Err(error), true) = (&written, paced) {
             tracing::error!("{error}; the recording ends here, and the radio goes on");
             tapped.iter().for_each(drop);

@@ -6,7 +6,7 @@ use crate::support::{Bench, project};
 fn every_preset_passes() {
     let presets: Vec<_> =
         std::fs::read_dir(project("config")).unwrap().map(|file| file.unwrap().path()).collect();
-    for name in ["paper", "wideband"] {
+    for name in ["paper", "usrp", "hackrf", "wideband"] {
         assert!(presets.contains(&project(&format!("config/{name}.json"))), "{name}");
     }
     for preset in presets.iter().filter(|preset| !preset.to_string_lossy().contains("schema")) {

@@ -189,6 +189,8 @@ fn nothing_is_overwritten_unasked() {
             && bench.read("kept.jsonl") == b"kept"
             && !bench.path("tx.sigmf-data").exists()
     );
+    bench.records("run --unpaced --blocks 0 --record empty", &[]);
+    assert!(!bench.path("empty.sigmf-meta").exists() && !bench.path("empty.sigmf-data").exists());
     bench.records("run --unpaced --blocks 1 --record rx --overwrite", &[]);
     assert_eq!(bench.read("rx.sigmf-data").len(), data.len() / 2);
 }

@@ -42,6 +42,7 @@ fn simulate_depends_on_the_seed_and_not_on_the_threads() {
         summary["lifetime_h"]["ci95"].as_f64().unwrap() > 0.0
             && summary["limit_h"].as_f64().unwrap() > mean_h
     );
+    assert!(summary["runs_after_outage"] == 1 && summary["outage_share"].as_f64().unwrap() > 0.0);
     let [text, _] = succeed(folder.path(), "simulate --set study.after_outage_h=0.01");
     assert!(text.contains("Hibernating") && !text.contains('\u{1b}'), "{text}");
 }

@@ -166,6 +166,14 @@ impl Recording {
         self.data.samples()
     }
 
+    /// Removes both files.
+    pub fn discard(self) -> Result<()> {
+        Recording::paths(&self.prefix)
+            .iter()
+            .try_for_each(fs::remove_file)
+            .map_err(|error| self.failure(&error))
+    }
+
     /// Writes the last annotations and the checksum, and waits for the disk to have everything.
     pub fn finish(mut self) -> Result<()> {
         // The checksum has its place already, so it gets there even on a full disk.
