@@ -23,7 +23,7 @@ fn refuse_outside_band(config: &Config) -> Result<()> {
     let band = format!("safety.band_hz, {} to {} MHz", lower_hz / 1e6, upper_hz / 1e6);
     let (from_hz, to_hz) =
         (air.center_hz - air.bandwidth_hz() / 2.0, air.center_hz + air.bandwidth_hz() / 2.0);
-    if from_hz < lower_hz || to_hz > upper_hz {
+    if !config.safety.holds(air.center_hz, air.bandwidth_hz()) {
         return Err(Error::Input(format!(
             "air.center_hz: the emission, {} to {} MHz, lies outside {band}; move or narrow it, \
              or state the band that you may use",
@@ -32,7 +32,7 @@ fn refuse_outside_band(config: &Config) -> Result<()> {
         )));
     }
     let oscillator_hz = air.center_hz + config.lo_offset_hz();
-    if config.radio.kind == RadioKind::Soapy && !(lower_hz..=upper_hz).contains(&oscillator_hz) {
+    if config.radio.kind == RadioKind::Soapy && !config.safety.holds(oscillator_hz, 0.0) {
         return Err(Error::Input(format!(
             "radio.lo_offset_hz: the oscillator would leak at {} MHz, outside {band}; use a smaller offset",
             oscillator_hz / 1e6

@@ -34,8 +34,10 @@ fn setup(config: &Config, frame: &Frame) -> Vec<String> {
         (RadioKind::Soapy, true) => format!("{}, allowed to transmit", printable(&radio.args)),
         (RadioKind::Soapy, false) => format!("{}; `run` needs \"transmit\": true", printable(&radio.args)),
     };
+    let receiver =
+        radio.rx_args.as_ref().map_or(String::new(), |args| format!("; receiving on {}", printable(args)));
     vec![
-        format!("radio     {kind}; {} MS/s", radio.sample_rate_hz / 1e6),
+        format!("radio     {kind}{receiver}; {} MS/s", radio.sample_rate_hz / 1e6),
         format!(
             "band      {} to {} MHz: {} subchannels, {} kHz apart",
             (air.center_hz - air.bandwidth_hz() / 2.0) / 1e6,
@@ -82,6 +84,13 @@ fn emission(config: &Config) -> Vec<String> {
     }
     if is_real && radio.rx_full_scale_dbm.is_none() {
         lines.push("note: gains are relative until radio.rx_full_scale_dbm is stated".into());
+    }
+    let mirror_hz = config.air.center_hz + 2.0 * config.lo_offset_hz();
+    if is_real && !config.safety.holds(mirror_hz, config.air.bandwidth_hz()) {
+        lines.push(format!(
+            "warning: IQ imbalance mirrors the band to {} MHz, outside safety.band_hz; filter it, or use a smaller radio.lo_offset_hz",
+            mirror_hz / 1e6
+        ));
     }
     let excess_db = density_dbm - DENSITY_LIMIT_DBM;
     let reason = if excess_db > 0.0 {

@@ -22,6 +22,11 @@ impl Default for Safety {
 }
 
 impl Safety {
+    /// Whether an emission of `width_hz` around `center_hz` lies inside the band.
+    pub fn holds(&self, center_hz: f64, width_hz: f64) -> bool {
+        self.band_hz[0] <= center_hz - width_hz / 2.0 && center_hz + width_hz / 2.0 <= self.band_hz[1]
+    }
+
     pub(super) fn validate(&self) -> Result<()> {
         let [lower_hz, upper_hz] = self.band_hz;
         if lower_hz < 0.0 || upper_hz <= lower_hz {

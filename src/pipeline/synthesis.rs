@@ -78,8 +78,12 @@ impl Stage {
         period.resize(self.period, Sample::ZERO);
 
         let full_scale_w = block.config.tx_full_scale_w();
-        let shape =
-            self.synthesizer.render(block.decision.power_w.iter().map(|w| w / full_scale_w), &mut period);
+        let to_full_scale = |(subchannel, power_w): (usize, &f64)| {
+            power_w / (full_scale_w * block.config.radio.ripple(subchannel))
+        };
+        let shape = self
+            .synthesizer
+            .render(block.decision.power_w.iter().enumerate().map(to_full_scale), &mut period);
         let (hearing, config) = (&block.hearing, block.config.clone());
         let _ =
             waveforms.try_send(Waveform { block: hearing.block, heard_at: hearing.heard_at, config, period });

@@ -25,7 +25,16 @@ fn it_prints_the_closed_forms() {
         assert!(printed.contains(phrase), "{phrase} in {printed}");
     }
     assert!(Bench::new().wptd("check", &["policy.name=uniform"]).stdout.contains("5.0 dB over"));
-    assert!(!printed.contains("relative"));
+    assert!(!printed.contains("relative") && !printed.contains("mirrors"));
+    let wide_usrp = [
+        r#"radio={"kind":"soapy","args":"driver=uhd,type=b200","sample_rate_hz":32e6}"#,
+        "air.spacing_hz=400e3",
+    ];
+    let check = Bench::new().wptd("check", &wide_usrp);
+    assert!(
+        check.stdout.contains("mirrors the band to 937 MHz") && check.stdout.contains("(relative)"),
+        "{check:?}"
+    );
 }
 
 #[test]
