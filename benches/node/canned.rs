@@ -10,7 +10,8 @@ use wptd::radio::{Connection, Faults, Lost, Radio, Receiver, Timing, Transmitter
 use wptd::world::World;
 use wptd_dsp::{Frame, Sample};
 
-const LEAD_S: f64 = 5e-3;
+/// A USRP's default.
+const LEAD_S: f64 = 10e-3;
 /// How much the transmitter queues, as a USRP's buffers do.
 const QUEUE: Duration = Duration::from_millis(20);
 
@@ -24,10 +25,16 @@ pub fn windows(config: &Config, count: usize) -> Vec<Vec<Sample>> {
         world.transmit(start, &pilot);
         world.keep_silent_until(start + frame.block() as u64);
         let mut samples = vec![Sample::ZERO; frame.listen_length()];
-        world.receive(start - frame.listen_margin() as u64, &mut samples);
+        let delay = frame.samples(config.simulation.impairments.delay_s);
+        world.receive(start + delay as u64 - frame.listen_margin() as u64, &mut samples);
         samples
     };
     (1..=count).map(window).collect()
+}
+
+/// That of a calibrated USRP.
+pub fn timing(frame: &Frame) -> Timing {
+    Timing::calibrated(frame, LEAD_S)
 }
 
 pub struct Canned {
@@ -58,7 +65,7 @@ impl Radio for Canned {
         Ok(Connection {
             transmitter: Box::new(Sink(clock, Vec::new())),
             receiver: Box::new(Source(canned, clock, 0)),
-            timing: Timing::timed(&self.frame, LEAD_S),
+            timing: timing(&self.frame),
         })
     }
 }

@@ -8,7 +8,7 @@ use wptd::pipeline::{self, Controls, Crew, Live};
 use wptd::radio::Fault;
 use wptd::telemetry::{self, Audience, SharedStatus};
 
-use crate::canned::{Canned, windows};
+use crate::canned::{Canned, timing, windows};
 use crate::{both_rates, usage};
 
 /// The argument that makes this program one measured run.
@@ -41,11 +41,10 @@ pub fn run_alone(rate: usize) {
     let start_s = usage::cpu_s();
     wait_blocks(BLOCKS);
     let core_share = (usage::cpu_s() - start_s) / (0.1 * BLOCKS as f64);
-    // The window runs on past the uplink by its margin, and that wait counts too.
-    let latency_ms = |share| {
-        1e3 * (controls.meters().latency.quantile_s(share).expect("blocks ran")
-            + frame.seconds(frame.listen_margin()))
-    };
+    // The window runs on past the uplink, and that wait counts too.
+    let overrun_s = frame.seconds(timing(&frame).listen.end as usize - frame.uplink().end);
+    let latency_ms =
+        |share| 1e3 * (controls.meters().latency.quantile_s(share).expect("blocks ran") + overrun_s);
     let (median_ms, p99_ms) = (latency_ms(0.5), latency_ms(0.99));
     usage::COUNTING.store(true, Relaxed);
     wait_blocks(COUNTED_BLOCKS);

@@ -12,6 +12,9 @@ pub(crate) const MAX_CHIPS: usize = 2 * WORD_CHIPS;
 /// The drift from a residual carrier offset that a reply may have, in cycles a chip: 250 Hz at 200 us.
 const MAX_DRIFT: f32 = 0.05;
 
+/// No other word comes near one that explains this share of the energy, whatever the drift.
+const UNMISTAKABLE: f32 = 0.99;
+
 /// The phases of a whole slot: the sender's word if it has one, the message's word, and the drift.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Pattern {
@@ -31,7 +34,7 @@ pub(crate) struct Codebook {
     /// For each group of messages, a row for every chip.
     words: Vec<ComplexLanes>,
     senders: Vec<[Sample; WORD_CHIPS]>,
-    /// Trial drifts, as the phasor of every chip.
+    /// Trial drifts from the smallest up, as the phasor of every chip.
     drifts: Vec<[Sample; MAX_CHIPS]>,
     matches: Vec<Lanes>,
 }
@@ -56,7 +59,7 @@ impl Codebook {
             messages,
             words,
             senders: (0..devices).map(sender_phasors).collect(),
-            drifts: (-steps..=steps).map(drift).collect(),
+            drifts: (0..=2 * steps).map(|n| drift((n + 1) / 2 * if n % 2 == 0 { 1 } else { -1 })).collect(),
             matches: vec![[0.0; LANES]; groups],
         }
     }
@@ -76,11 +79,15 @@ impl Codebook {
         let mut phasors = [Sample::ZERO; MAX_CHIPS];
         phasors[..prefix].copy_from_slice(&self.senders[device][..prefix]);
         self.matches.fill([0.0; LANES]);
+        let unmistakable = UNMISTAKABLE * energy(chips);
         for drift in &self.drifts {
             let level = |chip: usize| chips[chip] * drift[chip].conj();
             let known: Sample = (0..prefix).map(|chip| level(chip) * phasors[chip].conj()).sum();
             let word: [Sample; WORD_CHIPS] = std::array::from_fn(|chip| level(prefix + chip));
             kernels::raise_to_match(&self.words, &word, known, scale, &mut self.matches);
+            if kernels::largest(self.matches.as_flattened()) > unmistakable {
+                break;
+            }
         }
 
         let matches = self.matches.as_flattened_mut();

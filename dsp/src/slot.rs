@@ -93,12 +93,12 @@ impl SlotReader {
     /// Judges the chips in `bins` as the slot of `device`, and puts a report's pilots in `tones`.
     pub fn read(&mut self, device: usize, tones: &mut Vec<Tone>) -> Verdict {
         tones.clear();
-        let busy = self.bins.close();
+        self.bins.close();
         self.untried.copy_from_slice(self.bins.energies());
         let (mut weakest_seed, mut found) = (0.0, None);
-        for _ in 0..if busy { FOREIGN_SEEDS } else { 1 } {
+        for trial in 0..FOREIGN_SEEDS {
             let (seed, seed_energy) = strongest(&self.untried);
-            if seed_energy <= weakest_seed {
+            if seed_energy <= weakest_seed || (trial == 1 && !self.bins.is_busy()) {
                 break;
             }
             weakest_seed = f32::max(weakest_seed, SEED_SPAN * seed_energy);
@@ -115,7 +115,7 @@ impl SlotReader {
             self.tones.iter().for_each(|tone| self.untried[tone.subchannel] = 0.0);
             weakest_seed = weakest_seed.max(SHORT_SPAN * seed_energy);
         }
-        found.unwrap_or(if busy { Verdict::Garbled } else { Verdict::Silence })
+        found.unwrap_or_else(|| if self.bins.is_busy() { Verdict::Garbled } else { Verdict::Silence })
     }
 
     /// Reads the word on subchannel `seed` and collects the tones that carry it. `None` if it carries no word.

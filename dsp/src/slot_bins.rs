@@ -6,9 +6,9 @@ use crate::{Frame, Sample};
 
 /// A slot whose strongest subchannel is 13 dB over the noise floor holds something.
 const BUSY: f32 = 20.0;
-/// How far the noise floor may fall and rise from one slot to the next.
+/// How far the noise floor may fall and rise from one fit to the next.
 const FLOOR_FALL: f32 = 0.7;
-const FLOOR_RISE: f32 = 1.02;
+const FLOOR_RISE: f32 = 1.005;
 
 pub(crate) struct SlotBins {
     subchannels: usize,
@@ -18,7 +18,7 @@ pub(crate) struct SlotBins {
     energies: Vec<Lanes>,
     explained: Vec<Lanes>,
     scratch: Vec<Lanes>,
-    /// The energy of noise in a subchannel's inner chips.
+    /// The noise energy of one chip, over many slots.
     floor: f32,
 }
 
@@ -44,19 +44,17 @@ impl SlotBins {
         kernels::scatter(amplitudes, &mut self.rows[chip..], self.chips);
     }
 
-    /// Sums up the chips that were set, and returns whether they hold more than noise.
-    pub fn close(&mut self) -> bool {
+    /// Sums up the chips that were set.
+    pub fn close(&mut self) {
         kernels::energies(&self.rows, self.chips, 0..self.chips, &mut self.energies);
-        // A near neighbour's reply spills into the outer two chips.
+    }
+
+    /// Whether the slot holds more than noise. A near neighbour's reply spills into the outer two chips,
+    /// so only the others count.
+    pub fn is_busy(&mut self) -> bool {
         kernels::energies(&self.rows, self.chips, 1..self.chips - 1, &mut self.scratch);
         let inner = &self.scratch.as_flattened()[..self.subchannels];
-        let typical = kernels::rough_median(inner);
-        self.floor = if self.floor.is_normal() {
-            typical.min(self.floor * FLOOR_RISE).max(self.floor * FLOOR_FALL)
-        } else {
-            typical
-        };
-        kernels::largest(inner) > BUSY * self.floor
+        kernels::largest(inner) > BUSY * self.floor * (self.chips - 2) as f32
     }
 
     /// One subchannel's amplitude in every chip, then zeros.
@@ -92,6 +90,12 @@ impl SlotBins {
             .zip(parts)
             .for_each(|(misfit, (all, explained))| *misfit = (all - explained).abs());
         // The median of a sum of k noise energies is k - 1/3 of them.
-        kernels::rough_median(&misfits[..self.subchannels]) / (self.chips as f32 - 4.0 / 3.0)
+        let noise = kernels::rough_median(&misfits[..self.subchannels]) / (self.chips as f32 - 4.0 / 3.0);
+        self.floor = if self.floor.is_normal() {
+            noise.min(self.floor * FLOOR_RISE).max(self.floor * FLOOR_FALL)
+        } else {
+            noise
+        };
+        noise
     }
 }

@@ -30,6 +30,9 @@ pub use virtual_radio::VirtualRadio;
 use crate::config::{Config, RadioKind};
 use crate::error::{Error, Result};
 
+/// How far a radio's delay may move after it was calibrated.
+const CALIBRATION_ERROR_S: f64 = 20e-6;
+
 pub trait Radio: Send {
     /// Opens and tunes the radio. It is called again, after both halves are dropped, if the radio is lost.
     fn open(&mut self, faults: &Faults) -> Result<Connection>;
@@ -169,8 +172,15 @@ impl Timing {
             power_start: frame.power().start,
             lead: frame.samples(lead_s),
             waits_for_host: false,
-            // Reads of a millisecond keep the transmitter's idea of the time fresh.
-            read_length: frame.samples(1e-3).max(64),
+            // The transmitter knows the time only as of the last read, which must leave it most of its lead.
+            read_length: frame.samples((lead_s / 4.0).clamp(0.5e-3, 2.5e-3)).max(64),
         }
+    }
+
+    /// The same for a radio whose delay is known, and which need not listen on in case the uplink is late.
+    pub fn calibrated(frame: &Frame, lead_s: f64) -> Timing {
+        let timed = Timing::timed(frame, lead_s);
+        let end = frame.uplink().end + (frame.window() / 2).max(frame.samples(CALIBRATION_ERROR_S));
+        Timing { listen: timed.listen.start..timed.listen.end.min(end as i64), ..timed }
     }
 }

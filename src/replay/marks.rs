@@ -15,7 +15,7 @@ pub(super) fn feed(
     windows: &WindowSender,
 ) -> Result<Findings> {
     let mut findings = Findings::default();
-    let (margin, whole) = (frame.listen_margin() as i64, frame.listen_length() as i64);
+    let margin = frame.listen_margin() as i64;
     for mark in marks {
         if mark.len > 2 * Frame::MAX_LISTEN_SAMPLES as u64 {
             return Err(Error::Input(format!(
@@ -25,7 +25,7 @@ pub(super) fn feed(
         }
         let mut span = mark.stream_index as i64..(mark.stream_index + mark.len) as i64;
         // The first block's window began before the recording did.
-        if span == (0..whole - margin) {
+        if span.start == 0 {
             span.start = -margin;
         }
         let mut window = windows.blank(mark.block, span.start + margin, frame.power().start, span.clone());

@@ -31,7 +31,10 @@ pub(super) fn connect(unit: &Unit, mut sink: Sink, mut source: Source, setup: &S
     Ok(Connection {
         transmitter: Box::new(TimedTransmitter { sink, clock, in_burst: false }),
         receiver: Box::new(TimedReceiver { source, clock, delay, next: None, start_delay_s }),
-        timing: Timing::timed(setup.frame, lead_s),
+        timing: if radio.calibration.is_some() { Timing::calibrated } else { Timing::timed }(
+            setup.frame,
+            lead_s,
+        ),
     })
 }
 
