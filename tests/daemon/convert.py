@@ -30,7 +30,7 @@ def received(samples: Samples, rate_hz: float, shift_hz: float = 0.0) -> Samples
 def encode(samples: Samples, kind: str, peak: float, zero: float = 0.0) -> bytes:
     parts = samples.view(np.float64)
     parts = parts * peak / np.abs(parts).max() + zero
-    return (parts if "f" in kind else np.round(parts)).astype(kind).tobytes()
+    return bytes((parts if "f" in kind else np.round(parts)).astype(kind).tobytes())
 
 
 def write_wav(path: Path, data: bytes, width: int, rate_hz: int) -> None:
