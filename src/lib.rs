@@ -13,6 +13,7 @@ pub mod config;
 pub mod control;
 #[doc(hidden)]
 pub mod error;
+mod lab;
 #[doc(hidden)]
 pub mod pipeline;
 #[doc(hidden)]

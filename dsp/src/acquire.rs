@@ -79,7 +79,7 @@ impl Acquirer {
         self.find_within(samples, offset_hz..=offset_hz).or_else(|| self.find(samples))
     }
 
-    pub fn find_within(&mut self, samples: &[Sample], offsets_hz: RangeInclusive<f64>) -> Option<Lock> {
+    fn find_within(&mut self, samples: &[Sample], offsets_hz: RangeInclusive<f64>) -> Option<Lock> {
         let spacing_hz = self.frame.spec().spacing_hz;
         let offsets = offsets_hz.start() / spacing_hz..=offsets_hz.end() / spacing_hz;
         let mut from = 0;

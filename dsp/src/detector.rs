@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::grid::Analyser;
-use crate::math::{mean, mean_power};
+use crate::math::{CLIPPED, mean, mean_power};
 use crate::rounds::RoundFinder;
 use crate::slot::{Slot, SlotReader, Verdict};
 use crate::spurs::SpurCanceller;
@@ -14,8 +14,6 @@ const NEGLIGIBLE_OFFSET: f64 = 0.005;
 /// A pilot that fits this well is always followed. After one, the bar falls by `FIT_DECAY` a block.
 const CLEAN_FIT: f32 = 0.99;
 const FIT_DECAY: f32 = 0.01;
-/// A peak at full scale has probably been clipped. One beyond it comes from a capture on another scale.
-const CLIPPED: Range<f32> = 0.99..1.01;
 
 /// What the receiver made of one block.
 #[derive(Clone, Debug)]

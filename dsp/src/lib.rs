@@ -29,7 +29,7 @@ pub use detector::{Detection, Detector};
 pub use frame::{Frame, FrameError, FrameSpec, Uplink};
 pub use grid::Analyser;
 pub use level::{Level, PilotCounts};
-pub use math::{fade_in, mean_power, phasor, rotate};
+pub use math::{fade_in, is_clipped, mean_power, phasor, rotate};
 pub use multitone::{Shape, Synthesizer};
 pub use pilot::pilot;
 pub use resample::{Resampler, ResamplerError, ResamplerSpec};

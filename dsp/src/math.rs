@@ -43,6 +43,13 @@ pub fn mean_power(samples: &[Sample]) -> f64 {
         / samples.len().max(1) as f64
 }
 
+/// A peak at full scale has probably been clipped. One beyond it comes from a capture on another scale.
+pub(crate) const CLIPPED: std::ops::Range<f32> = 0.99..1.01;
+
+pub fn is_clipped(samples: &[Sample]) -> bool {
+    CLIPPED.contains(&kernels::mean_and_peak(samples).1)
+}
+
 pub(crate) fn mean(samples: &[Sample]) -> Sample {
     kernels::mean_and_peak(samples).0
 }

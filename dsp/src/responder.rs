@@ -38,11 +38,6 @@ impl Responder {
         }
     }
 
-    /// How much successive stretches of a stream must overlap for no pilot to fall between them.
-    pub fn overlap(&self) -> usize {
-        self.acquirer.overlap()
-    }
-
     /// Finds the first pilot in `samples` and measures it. They must run on for a chip after the pilot,
     /// as the silence there shows the receiver's DC offset.
     pub fn hear(&mut self, samples: &[Sample]) -> Option<Lock> {

@@ -24,6 +24,7 @@ const COUNTING_SNR: f32 = 100.0;
 const SEED_MISFIT: f32 = 0.04;
 const TONE_MISFIT: f32 = 0.08;
 const CONTESTED_MISFIT: f32 = 0.02;
+const READING_MISFIT: f32 = 0.01;
 /// Another subchannel contests a reply from 6 dB under its weakest pilot.
 const RIVAL: f32 = 0.25;
 /// A quiet neighbour is 13 dB under the pilot.
@@ -168,7 +169,8 @@ impl SlotReader {
                 Verdict::Garbled
             }
         } else if self.stands_clear(noise) {
-            let certain = pattern.margin > READING_MARGIN * noise.max(bins.misfit(seed) / (chips - 1) as f32);
+            let certain = pattern.margin > READING_MARGIN * noise.max(bins.misfit(seed) / (chips - 1) as f32)
+                && bins.misfit(seed) <= READING_MISFIT * explained[seed] + noise_misfit;
             Verdict::Report { level, reading: pattern.message.reading().filter(|_| certain) }
         } else {
             Verdict::Garbled

@@ -4,10 +4,10 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use super::calibrate_loopback::{self, PILOTS};
 use super::{ConfigArgs, print, radio_job, session};
 use crate::config::{Calibration, Config};
 use crate::error::{Error, Result};
+use crate::lab::loopback::{self, PILOTS};
 use crate::pipeline::{Controls, Crew};
 use crate::radio::{self, Role};
 use crate::text::printable;
@@ -40,7 +40,7 @@ pub(super) fn run(mut args: Args) -> Result<()> {
 
     let controls = Controls::new(config);
     let measured = radio_job::supervise(Crew::new(controls.clone()), move || {
-        calibrate_loopback::measure(radio.as_mut(), &controls)
+        loopback::measure(radio.as_mut(), &controls)
     })?;
     let calibration = &measured.calibration;
     store(calibration, &args).map_err(|error| Error::Runtime(format!("cannot write {name}: {error}")))?;

@@ -1,10 +1,8 @@
 //! `wptd check`
 
-use std::io::Write;
-
 use wptd_dsp::Frame;
 
-use super::ConfigArgs;
+use super::{ConfigArgs, print};
 use crate::config::{Config, RadioKind};
 use crate::error::Result;
 use crate::safety::{self, DENSITY_LIMIT_DBM, Emission};
@@ -21,9 +19,11 @@ pub(super) struct Args {
 pub(super) fn run(args: Args) -> Result<()> {
     let config = args.config.load()?;
     safety::refuse_unfit(&config)?;
+    if config.radio.kind == RadioKind::Virtual {
+        crate::world::World::new(&config, 0)?;
+    }
     let lines = [setup(&config, &config.frame()?), emission(&config)].concat();
-    let _ = writeln!(std::io::stdout(), "the config is valid\n{}", lines.join("\n"));
-    Ok(())
+    print(&format!("the config is valid\n{}\n", lines.join("\n")))
 }
 
 fn setup(config: &Config, frame: &Frame) -> Vec<String> {

@@ -7,11 +7,11 @@ use std::path::{Path, PathBuf};
 
 use crossbeam_channel::Receiver;
 
-use super::device_emulator::{Answer, Emulator};
 use super::session::Records;
 use super::{ConfigArgs, radio_job};
 use crate::config::Config;
 use crate::error::{Error, Result};
+use crate::lab::emulator::{Answer, Emulator};
 use crate::pipeline::{Controls, Crew, Duty};
 use crate::radio::{self, Fault, Role};
 use crate::text::printable;
@@ -70,7 +70,7 @@ pub(super) fn run(args: Args) -> Result<()> {
 fn with_reply_power(mut config: Config) -> Config {
     let counts =
         config.devices.iter().map(|device| device.simulated.pilot_counts.unwrap_or(config.air.pilot_counts));
-    let most = counts.map(|counts| counts.low.max(counts.moderate).max(counts.high)).max().unwrap_or(1);
+    let most = counts.map(|counts| wptd_dsp::PilotCounts::from(counts).most()).max().unwrap_or(1);
     (config.power.total_w, config.power.subchannel_cap_w) = (most.max(1) as f64 * config.air.pilot_w, None);
     config
 }
@@ -127,6 +127,7 @@ fn write(answers: &Receiver<Answer>, mut outputs: Vec<(File, Form)>, controls: &
                 Err(error) => return Err(Error::Runtime(format!("cannot write the records: {error}"))),
             }
         }
+        controls.meters().handled_records.add(1);
     }
     Ok(())
 }

@@ -3,11 +3,9 @@
 mod allocate;
 mod allocate_lines;
 mod calibrate;
-mod calibrate_loopback;
 mod check;
 mod config;
 mod device;
-mod device_emulator;
 mod manual;
 mod probe;
 mod radio_job;

@@ -59,9 +59,10 @@ pub(super) fn run(args: Args) -> Result<()> {
     let mut settings = replay::settle(capture.info(), given, &args.config.settings)?;
     settings.trusts_marks &= !args.search && !capture.blocks().is_empty();
     let marks = if settings.trusts_marks { capture.blocks().to_vec() } else { Vec::new() };
+    let is_marked = settings.trusts_marks;
     settings.assumptions.iter().for_each(|assumption| tracing::info!("{}", printable(assumption)));
-    let inputs =
-        [args.capture.clone()].into_iter().chain(Recording::paths(&args.capture)).chain(args.config.config);
+    let source = if args.capture.as_os_str() == "-" { "/dev/stdin".into() } else { args.capture.clone() };
+    let inputs = [source].into_iter().chain(Recording::paths(&args.capture)).chain(args.config.config);
     let records = Records::new(args.jsonl.as_deref(), &inputs.collect::<Vec<_>>())?;
 
     let (frame, rate_hz) = (settings.config.frame()?, settings.rate_hz);
@@ -91,6 +92,9 @@ pub(super) fn run(args: Args) -> Result<()> {
     if let Ok(findings) = findings.try_recv() {
         if findings.blocks == 0 && !controls.is_stopping() {
             tracing::warn!("{}", no_frame(&findings));
+        }
+        if is_marked && findings.blocks > 0 && status.snapshot().total(|slots| slots.reports) == 0 {
+            tracing::warn!("the recording's marks gave no report; if its samples were edited, try --search");
         }
         let summary = telemetry::summary(&status.snapshot(), &controls);
         records.print_summary(format!("{summary}\n  {}", describe(&findings, progress.position(), rate_hz)));

@@ -114,11 +114,6 @@ fn choose_radio(config: &Config, args: &Args) -> Result<(Box<dyn Radio>, Truths)
             );
             Ok((Box::new(radio), Some(truths)))
         }
-        RadioKind::Soapy if !config.radio.transmit => Err(Error::Input(
-            "radio.transmit: a real radio stays silent until the config says \"transmit\": true; \
-             read what `wptd check` prints first"
-                .into(),
-        )),
         RadioKind::Soapy if args.unpaced => {
             Err(Error::Input("--unpaced needs the virtual radio, as a real one keeps its own time".into()))
         }

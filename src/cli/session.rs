@@ -7,6 +7,7 @@ use std::time::Duration;
 use tokio::runtime::Runtime;
 use tokio::signal::unix::{SignalKind, signal};
 
+use crate::config::RadioKind;
 use crate::error::{Error, Result};
 use crate::pipeline::{Controls, Crew};
 use crate::telemetry::{Audience, Destination, LineFormat, logging, start_writer};
@@ -15,11 +16,19 @@ use crate::text::printable;
 /// How long the summary waits for a reader that has stopped reading.
 const PRINT_PATIENCE: Duration = Duration::from_secs(2);
 
-/// The supervisor's runtime. From now on SIGINT, SIGTERM and SIGQUIT stop the pipeline in good order.
+/// The supervisor's runtime. From now on, signals that would kill the process stop the pipeline in good order.
 pub(super) fn runtime(controls: &Controls) -> Result<Runtime> {
     let failure = |error| Error::Runtime(format!("cannot start the supervisor: {error}"));
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(failure)?;
-    for kind in [SignalKind::interrupt(), SignalKind::terminate(), SignalKind::quit()] {
+    // With a handler in place, a write past the file size limit fails as on a full disk.
+    drop(runtime.block_on(async { signal(SignalKind::from_raw(libc::SIGXFSZ)) }).map_err(failure)?);
+    let mut stopping =
+        vec![libc::SIGINT, libc::SIGTERM, libc::SIGQUIT, libc::SIGUSR1, libc::SIGUSR2, libc::SIGXCPU];
+    if controls.config().radio.kind == RadioKind::Soapy {
+        // A suspended process would leave a HackRF transmitting.
+        stopping.push(libc::SIGTSTP);
+    }
+    for kind in stopping.into_iter().map(SignalKind::from_raw) {
         let mut arrivals = runtime.block_on(async { signal(kind) }).map_err(failure)?;
         let controls = controls.clone();
         runtime.spawn(async move {

@@ -1,12 +1,10 @@
 //! `wptd simulate`
 
-use std::io::{self, ErrorKind, Write};
-
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use rayon::prelude::*;
 use serde_json::json;
 
-use super::ConfigArgs;
+use super::{ConfigArgs, print};
 use crate::error::{Error, Result};
 use crate::study::summary::Summary;
 use crate::study::{SECONDS_PER_HOUR, limit, network, placement, run_rng};
@@ -57,17 +55,6 @@ pub(super) fn progress_bar(runs: usize) -> ProgressBar {
         ProgressBar::new(runs as u64).with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
     bar.tick();
     bar.with_finish(ProgressFinish::AndClear)
-}
-
-/// Writes a result. A reader that has seen enough is no failure.
-pub(super) fn print(text: &str) -> Result<()> {
-    let mut output = io::stdout().lock();
-    match output.write_all(text.as_bytes()).and_then(|()| output.flush()) {
-        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
-            Err(Error::Runtime(format!("cannot write the result: {error}")))
-        }
-        _ => Ok(()),
-    }
 }
 
 pub(super) fn run(args: Args) -> Result<()> {

@@ -8,8 +8,8 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use rayon::prelude::*;
 
-use super::ConfigArgs;
-use super::simulate::{WorkArgs, print, progress_bar};
+use super::simulate::{WorkArgs, progress_bar};
+use super::{ConfigArgs, print};
 use crate::error::{Error, Result};
 use crate::study::figure::{self, Row};
 use crate::study::job::Experiment;
@@ -72,6 +72,11 @@ fn note(message: &str) {
 
 pub(super) fn run(args: Args) -> Result<()> {
     let Args { kind, config, key, values, policies, powers, runs, quick, out, shard, merge, work } = args;
+    if key.as_deref().is_some_and(|key| ["policy", "policy.name"].contains(&key.trim())) {
+        return Err(crate::error::Error::Input(
+            "--key: each policy is a line of every study; name them in --policies".into(),
+        ));
+    }
     let request = Request { kind, key, values, policies, powers_w: powers, runs, quick, seed: work.seed };
     let plan = request.plan(&config.load()?)?;
     if !merge {

@@ -66,7 +66,7 @@ impl fmt::Display for EventKind {
             EventKind::Miscount { count } => {
                 write!(
                     f,
-                    "sent a pilot count of {count}, which does not match its level; check air.pilot_counts"
+                    "sent a pilot count of {count}, which does not match its level; check its air.pilot_counts and its carrier"
                 )
             }
         }

@@ -50,3 +50,10 @@ pub struct Block {
     /// The share of the allocation that was sent: under 1 if its peaks would have clipped.
     pub sent_share: f64,
 }
+
+impl Block {
+    /// Whether avoiding clipping cost enough power to tell of.
+    pub fn is_backed_off(&self) -> bool {
+        self.sent_share < 0.99
+    }
+}

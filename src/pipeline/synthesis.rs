@@ -89,7 +89,7 @@ impl Stage {
             waveforms.try_send(Waveform { block: hearing.block, heard_at: hearing.heard_at, config, period });
 
         (block.crest, block.sent_share) = (Some(shape.crest.into()), shape.share.into());
-        if block.sent_share < 0.99 && !std::mem::replace(&mut self.has_warned, true) {
+        if block.is_backed_off() && !std::mem::replace(&mut self.has_warned, true) {
             tracing::warn!(
                 "a waveform with a crest factor of {:.1} dB was sent at {:.0} % of its power so as not to clip; \
                  raise power.headroom_db (further ones are only counted)",

@@ -117,7 +117,9 @@ impl<'a> Sender<'a> {
             let power_start = self.cursor;
             self.send_power(block, stint.block_start(block + 1) - fade_out)?;
             if !stint.is_over() {
-                self.book_airtime(self.cursor + fade_out - power_start);
+                let is_silent =
+                    self.tile[..stint.frame.period()].iter().all(|sample| *sample == Sample::ZERO);
+                self.book_airtime(if is_silent { 0 } else { self.cursor + fade_out - power_start });
             }
         }
         self.end_burst()

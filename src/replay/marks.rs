@@ -3,18 +3,19 @@
 use wptd_dsp::Frame;
 
 use super::tape::Reach;
-use super::{Findings, Tape};
+use super::{Pilot, Tape};
 use crate::capture::BlockMark;
 use crate::error::{Error, Result};
 use crate::pipeline::WindowSender;
 
+/// Returns the number of blocks sent, and the last of them.
 pub(super) fn feed(
     tape: &mut Tape,
     frame: &Frame,
     marks: &[BlockMark],
     windows: &WindowSender,
-) -> Result<Findings> {
-    let mut findings = Findings::default();
+) -> Result<(u64, Option<Pilot>)> {
+    let (mut blocks, mut last) = (0, None);
     let margin = frame.listen_margin() as i64;
     for mark in marks {
         if mark.len > 2 * Frame::MAX_LISTEN_SAMPLES as u64 {
@@ -44,7 +45,7 @@ pub(super) fn feed(
         if !windows.send(window) {
             break;
         }
-        findings.blocks += 1;
+        (blocks, last) = (blocks + 1, Some(Pilot { block: mark.block, start: span.start + margin }));
     }
-    Ok(findings)
+    Ok((blocks, last))
 }

@@ -26,13 +26,17 @@ pub struct Findings {
     pub looks_swapped: bool,
 }
 
-/// Sends the detector the stretches that `marks` name or, without marks, those that a search finds.
+/// A block, and where its pilot starts.
+#[derive(Clone, Copy)]
+struct Pilot {
+    block: u64,
+    start: i64,
+}
+
+/// Sends the detector the stretches that `marks` name, and then those that a search of the rest finds.
 pub fn feed(tape: &mut Tape, frame: &Frame, marks: &[BlockMark], windows: &WindowSender) -> Result<Findings> {
-    let findings = if marks.is_empty() {
-        search::feed(tape, frame, windows)?
-    } else {
-        marks::feed(tape, frame, marks, windows)?
-    };
+    let (marked, last) = marks::feed(tape, frame, marks, windows)?;
+    let findings = search::feed(tape, frame, last, windows)?;
     tape.run_out()?;
-    Ok(findings)
+    Ok(Findings { blocks: marked + findings.blocks, ..findings })
 }

@@ -6,7 +6,7 @@
 use wptd_dsp::{Acquirer, Frame, Sample};
 
 use super::tape::Reach;
-use super::{Findings, Tape};
+use super::{Findings, Pilot, Tape};
 use crate::error::Result;
 use crate::pipeline::WindowSender;
 
@@ -18,12 +18,6 @@ const SPACING_TOLERANCE: f64 = 1e-3;
 const MOST_LOST_BLOCKS: u64 = 100;
 /// How far into a capture without a pilot the search also tries I and Q exchanged.
 const SWAP_TRIAL_BLOCKS: i64 = 10;
-
-#[derive(Clone, Copy)]
-struct Pilot {
-    block: u64,
-    start: i64,
-}
 
 struct Search<'a> {
     tape: &'a mut Tape,
@@ -40,13 +34,19 @@ struct Search<'a> {
     findings: Findings,
 }
 
-pub(super) fn feed(tape: &mut Tape, frame: &Frame, windows: &WindowSender) -> Result<Findings> {
+/// Searches from the start, or on from the `last` block that is known.
+pub(super) fn feed(
+    tape: &mut Tape,
+    frame: &Frame,
+    last: Option<Pilot>,
+    windows: &WindowSender,
+) -> Result<Findings> {
     let mut search = Search {
         tape,
         frame,
         acquirer: Acquirer::new(frame),
-        cursor: 0,
-        last: None,
+        cursor: last.map_or(0, |last| last.start + frame.uplink().end as i64),
+        last,
         spacing: None,
         spacings: (0, 0),
         swapped: Vec::new(),
@@ -123,11 +123,13 @@ impl Search<'_> {
             windows.blank(block, start, self.frame.power().start, span)
         };
         let block = match self.last {
-            Some(last) => last.block + ((start - last.start + block_length / 2) / block_length).max(1) as u64,
+            Some(last) => last
+                .block
+                .saturating_add(((start - last.start + block_length / 2) / block_length).max(1) as u64),
             None => ((start + margin).max(0) / block_length) as u64,
         };
         if let Some(last) = self.last.filter(|last| block - last.block <= MOST_LOST_BLOCKS) {
-            for lost in last.block + 1..block {
+            for lost in (last.block..block).skip(1) {
                 windows.send(blank(lost, last.start + (lost - last.block) as i64 * block_length));
             }
         }

@@ -12,7 +12,7 @@ use crate::pipeline::Controls;
 
 const READ_SAMPLES: usize = 1 << 14;
 /// Powers outside about this range would overflow or vanish in the detector's 32-bit floats.
-const USABLE_PEAKS: Range<f32> = 1e-9..1e9;
+const USABLE_SIZES: Range<f32> = 1e-12..1e8;
 
 /// Why [`Tape::load_to`] stopped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -170,9 +170,7 @@ impl Tape {
             chunk.iter_mut().for_each(|sample| *sample = Sample::new(sample.im, sample.re));
         }
         if self.scale.is_none() {
-            let peak = chunk.iter().map(|sample| sample.re.abs().max(sample.im.abs())).fold(0.0, f32::max);
-            self.scale =
-                peak.is_normal().then(|| if USABLE_PEAKS.contains(&peak) { 1.0 } else { 0.1 / peak });
+            self.scale = scale_for(chunk);
         }
         if let Some(scale) = self.scale.filter(|&scale| scale != 1.0) {
             chunk.iter_mut().for_each(|sample| *sample *= scale);
@@ -183,4 +181,13 @@ impl Tape {
         }
         self.run = self.run.map(|(center_hz, index)| (center_hz, index + length as u64));
     }
+}
+
+/// The factor that brings `samples` into the usable range, judged by their median so that a spike does not
+/// decide it. `None` for silence.
+fn scale_for(samples: &[Sample]) -> Option<f32> {
+    let mut sizes: Vec<f32> = samples.iter().map(Sample::l1_norm).filter(|size| size.is_normal()).collect();
+    let middle = sizes.len().checked_sub(1)? / 2;
+    let typical = *sizes.select_nth_unstable_by(middle, f32::total_cmp).1;
+    Some(if USABLE_SIZES.contains(&typical) { 1.0 } else { 0.01 / typical })
 }

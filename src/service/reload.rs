@@ -80,6 +80,13 @@ impl Reloader {
             let problem = "only a regular file can be read again; restart with one as --config";
             return Err(Error::Input(problem.into()).at(file.display()));
         }
+        if let Some(file) = &self.file
+            && file.metadata().is_ok_and(|metadata| metadata.len() == 0)
+        {
+            let problem =
+                "the file is empty, as when it is caught in mid-save; write {} to mean every default";
+            return Err(Error::Input(problem.into()).at(file.display()));
+        }
         let config =
             self.controls.first_config().reloaded(Config::load(self.file.as_deref(), &self.settings)?)?;
         crate::safety::refuse_unfit(&config)?;

@@ -68,7 +68,7 @@ impl SlotCounts {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Score {
     pub sent: u64,
-    /// Exactly the right level and subchannels.
+    /// Exactly the right level and subchannels, and no wrong fine reading.
     pub right: u64,
     pub wrong: u64,
 }
@@ -94,7 +94,7 @@ impl Status {
     pub(super) fn add(&mut self, observation: Arc<Observation>) {
         let heard = &observation.block.hearing.heard;
         self.blocks += 1;
-        self.backed_off_blocks += u64::from(observation.block.sent_share < 0.99);
+        self.backed_off_blocks += u64::from(observation.block.is_backed_off());
         self.slots.resize(heard.len(), SlotCounts::default());
         for (counts, heard) in self.slots.iter_mut().zip(heard) {
             *match heard {
@@ -117,7 +117,9 @@ impl Status {
                 score.sent += u64::from(sent.is_some());
                 if let Heard::Report(report) = heard {
                     let right = sent.is_some_and(|sent| {
-                        sent.level == report.level && sent.subchannels == report.subchannels
+                        sent.level == report.level
+                            && sent.subchannels == report.subchannels
+                            && report.reading.is_none_or(|reading| sent.reading == Some(reading))
                     });
                     *if right { &mut score.right } else { &mut score.wrong } += 1;
                 }

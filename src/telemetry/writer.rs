@@ -122,7 +122,10 @@ impl Writer {
             match self.write(&observation, &mut line) {
                 Ok(()) => {}
                 // The reader has all it wants, as `head` does.
-                Err(error) if error.kind() == io::ErrorKind::BrokenPipe => {
+                Err(error)
+                    if error.kind() == io::ErrorKind::BrokenPipe
+                        && self.destination == Destination::Stdout =>
+                {
                     self.controls.stop();
                     break;
                 }

@@ -67,7 +67,7 @@ fn other_layouts_are_read_exactly() {
         ("--seed 2", &["air.subchannels=1024", "radio.sample_rate_hz=16e6"], 6),
         ("--seed 3", &["air.subchannels=51", "air.turnaround_s=0.005"], 6),
         ("--seed 4", &["air.uplink=repeated", "air.repeat_s=0.03"], 6),
-        ("--seed 5", &[r#"air.pilot_counts={"low":50,"moderate":28,"high":16}"#], 6),
+        ("--seed 5", &[r#"air.pilot_counts={"low":12,"moderate":12,"high":8}"#], 6),
         ("--seed 6", &["policy.name=lifetime", "simulation.impairments.leakage_db=null"], 6),
     ];
     for (flags, settings, devices) in layouts {
@@ -76,6 +76,14 @@ fn other_layouts_are_read_exactly() {
         let score = Score::of(&records);
         assert!(score.sent == 5 * devices && score.gain_error_db() < 0.5, "{settings:?}: {score:?}");
     }
+}
+
+#[test]
+fn long_reports_are_rarely_dropped_and_never_wrong() {
+    let counts = r#"air.pilot_counts={"low":50,"moderate":28,"high":16}"#;
+    let score = Score::of(&Bench::new().records("run --unpaced --blocks 500 --seed 5", &[counts]));
+    println!("{} of {} right", score.right, score.sent);
+    assert!(score.sent == 3000 && score.right >= 2985 && score.wrong == 0 && score.gain_error_db() < 0.5);
 }
 
 #[test]

@@ -26,20 +26,24 @@ fn it_prints_the_closed_forms() {
     }
     assert!(Bench::new().wptd("check", &["policy.name=uniform"]).stdout.contains("5.0 dB over"));
     assert!(!printed.contains("relative") && !printed.contains("mirrors"));
-    let wide_usrp = [
-        r#"radio={"kind":"soapy","args":"driver=uhd,type=b200","sample_rate_hz":32e6}"#,
-        "air.spacing_hz=400e3",
+    let at_the_edge = [
+        r#"radio={"kind":"soapy","args":"driver=uhd,type=b200","lo_offset_hz":1e5}"#,
+        "air.center_hz=927.7e6",
     ];
-    let check = Bench::new().wptd("check", &wide_usrp);
+    let check = Bench::new().wptd("check", &at_the_edge);
     assert!(
-        check.stdout.contains("mirrors the band to 937 MHz") && check.stdout.contains("(relative)"),
+        check.stdout.contains("mirrors the band to 927.9 MHz") && check.stdout.contains("(relative)"),
         "{check:?}"
     );
 }
 
 #[test]
 fn a_bad_value_is_refused_with_its_path_and_the_remedy() {
-    let cases: [(&str, &[&str]); 18] = [
+    let cases: [(&str, &[&str]); 19] = [
+        (
+            r#"simulation.interference=[{"file":"absent.cf32"}]"#,
+            &["simulation.interference[0]", "absent.cf32"],
+        ),
         ("air.subchanels=40", &["air.subchanels", "did you mean \"subchannels\""]),
         ("devices.2.simulated.colour=1", &["devices[2].simulated.colour", "use one of distance_m"]),
         ("power.total_w=1W", &["power.total_w", "write a number"]),

@@ -119,6 +119,25 @@ fn damage_is_named_and_the_rest_is_used() {
 }
 
 #[test]
+fn blocks_past_the_end_of_cut_metadata_are_searched_for() {
+    let bench = Bench::new();
+    let live = bench.records("run --unpaced --blocks 10 --record rx", &[]);
+    let meta = bench.read("rx.sigmf-meta");
+    bench.write("rx.sigmf-meta", &meta[..meta.len() / 2]);
+    assert_eq!(decisions(&bench.records("replay rx", &[])), decisions(&live));
+}
+
+#[test]
+fn one_huge_sample_spoils_nothing_else() {
+    let bench = Bench::new();
+    let live = bench.records("run --unpaced --blocks 3 --record rx", &[]);
+    let mut samples = bench.samples("rx");
+    samples[10_000].re = 1e20;
+    bench.write("spike.cf32", bytemuck::cast_slice(&samples));
+    assert_eq!(decisions(&bench.records("replay spike.cf32 --rate 1e6", &[])), decisions(&live));
+}
+
+#[test]
 fn an_unmarked_gap_and_a_hidden_pilot_cost_no_other_block() {
     let bench = Bench::new();
     let live = gists(&bench.records("run --unpaced --blocks 10 --record rx", &[]), "truth");

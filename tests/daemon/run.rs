@@ -102,6 +102,16 @@ fn an_empty_device_hibernates_harvests_and_wakes() {
 }
 
 #[test]
+fn backing_off_sends_no_power_and_counts_no_airtime() {
+    let settings = [r#"devices=[{"simulated":{"charge":1}}]"#, "power.when_all_high=back-off"];
+    let run = Bench::new().wptd("run --unpaced --blocks 5", &settings);
+    assert!(
+        run.stdout.matches("| no power").count() == 5 && run.stdout.contains("on the air 0.0 %"),
+        "{run:?}"
+    );
+}
+
+#[test]
 fn signals_end_the_transmission_finish_the_files_and_print_a_summary() {
     for name in ["INT", "TERM"] {
         let bench = Bench::new();
@@ -144,7 +154,7 @@ fn what_was_recorded_before_kill_9_still_replays() {
 fn a_full_disk_ends_the_recording_and_not_the_run() {
     let bench = Bench::new();
     // 2,048,000 bytes hold two and a half blocks.
-    let script = "trap '' XFSZ; ulimit -f 4000; exec \"$0\" run --blocks 8 --record rx --jsonl - --set http.listen=null";
+    let script = " ulimit -f 4000; exec \"$0\" run --blocks 8 --record rx --jsonl - --set http.listen=null";
     let mut command = Command::new("sh");
     let run = Finished::from(
         command
@@ -184,6 +194,9 @@ fn nothing_is_overwritten_unasked() {
         .wptd("run --unpaced --blocks 1 --config config.json --jsonl config.json", &[])
         .is_refused(&["overwrite"]);
     bench.wptd("replay rx.sigmf-meta --jsonl rx.sigmf-data", &[]).is_refused(&["overwrite"]);
+    let mut from_stdin = bench.command("replay - --format cf32 --rate 1e6 --jsonl rx.sigmf-data", &[]);
+    from_stdin.stdin(std::fs::File::open(bench.path("rx.sigmf-data")).unwrap());
+    Finished::from(from_stdin.output().unwrap()).is_refused(&["overwrite"]);
     assert!(
         bench.read("rx.sigmf-data") == data
             && bench.read("kept.jsonl") == b"kept"

@@ -42,7 +42,7 @@ fn never_read(address: SocketAddr, goes_on: impl Fn() -> bool) {
 }
 
 #[test]
-fn fifty_clients_and_a_stalled_reader_cost_no_block() {
+fn fifty_clients_and_a_stalled_reader_hold_up_no_block() {
     let mut daemon = Daemon::start(&["--jsonl=-", SHORT_BLOCKS]);
     let (address, started, is_over, seen) =
         (daemon.address, Instant::now(), AtomicBool::new(false), AtomicU64::new(u64::MAX));

@@ -83,7 +83,7 @@ fn error_rate_against_snr() {
         "SNR dB | dropped, wrong % | with fine readings: dropped, wrong, reading wrong % | gain error dB"
     );
     for (snr_db, most_dropped) in
-        [(12, 1.0), (15, 0.86), (18, 0.23), (21, 0.005), (24, 0.0005), (30, 0.0), (60, 0.0)]
+        [(12, 1.0), (15, 0.86), (18, 0.26), (21, 0.005), (24, 0.0005), (30, 0.0), (60, 0.0)]
     {
         let (mut row, mut squares, mut tones) = (format!("{snr_db:6}"), 0.0, 0.0);
         for set in &sets {

@@ -16,7 +16,6 @@ use crate::text::printable;
 const MOST_STEPS: i32 = 32;
 const SETTLE_S: f64 = 0.005;
 const DWELL_S: f64 = 0.04;
-const CLIPPED: f32 = 0.99;
 
 pub(in crate::radio) fn probe(config: &Config) -> Result<Probe> {
     let units = Units::open(config)?;
@@ -102,7 +101,7 @@ fn measure(center_hz: f64, samples: &[Sample], setup: &Setup) -> Channel {
     let frame = setup.frame;
     let mut analyser = Analyser::new(frame);
     let windows = samples.len() / frame.window();
-    let clipped = samples.iter().any(|sample| sample.re.abs().max(sample.im.abs()) > CLIPPED);
+    let clipped = wptd_dsp::is_clipped(samples);
     let mut channel = Channel { center_hz, mean_power: 0.0, peak_power: 0.0, peak_hz: center_hz, clipped };
     let dc = samples.iter().sum::<Sample>() / samples.len() as f32;
     let samples: Vec<Sample> = samples.iter().map(|sample| sample - dc).collect();

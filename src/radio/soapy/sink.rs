@@ -24,7 +24,7 @@ pub(super) struct Sink {
     amp_db: Option<f64>,
     pub mtu: usize,
     rate_hz: f64,
-    /// A full queue may have to wait out the uplink before it moves.
+    /// A full queue may have to wait out the uplink, or at the start the lead, before it moves.
     timeout_us: i64,
     scratch: Vec<Sample>,
     faults: Faults,
@@ -36,7 +36,9 @@ impl Sink {
         let args = if unit.is_hackrf { format!("buffers={HACKRF_QUEUE}") } else { String::new() };
         let stream = unit.device.tx_stream_args(&[0], args.as_str()).map_err(&failure)?;
         let (mtu, rate_hz) = (stream.mtu().map_err(&failure)?.max(1), unit.rate_hz(Tx, setup)?);
-        let timeout_us = microseconds(TIMEOUT_S + (2 * mtu + setup.frame.power().start) as f64 / rate_hz);
+        let lead_s = setup.config.radio.lead_s.unwrap_or(0.0);
+        let timeout_us =
+            microseconds(TIMEOUT_S + lead_s + (2 * mtu + setup.frame.power().start) as f64 / rate_hz);
         let (device, faults) = (unit.device.clone(), setup.faults.clone());
         Ok(Sink { stream, device, shift, amp_db, mtu, rate_hz, timeout_us, scratch: Vec::new(), faults })
     }

@@ -13,11 +13,10 @@ use crate::world::device::Device;
 use crate::world::harvester::Harvester;
 
 const RECORD_VERSION: u32 = 1;
-const CLIPPED: f32 = 0.99;
 
 /// One line of `--jsonl`.
 #[derive(Serialize)]
-pub(super) struct Answer {
+pub struct Answer {
     /// Counts the pilots heard.
     pub block: u64,
     /// How far above this radio's carrier the node's lies.
@@ -30,21 +29,21 @@ pub(super) struct Answer {
 }
 
 #[derive(Serialize)]
-pub(super) struct Sent {
+pub struct Sent {
     pub device: usize,
     pub level: &'static str,
     pub subchannels: Vec<usize>,
 }
 
 #[derive(Serialize)]
-pub(super) struct Charge {
+pub struct Charge {
     pub device: usize,
     pub charge: f64,
     /// Since the record before.
     harvested_j: f64,
 }
 
-pub(super) struct Emulator {
+pub struct Emulator {
     controls: Controls,
     frame: Frame,
     /// With their indices.
@@ -153,7 +152,7 @@ impl Emulator {
             while let Some(stretch) = watch.next_drop().filter(|_| self.wants_pilots()) {
                 let heard = watch.samples(stretch.clone());
                 let Some(lock) = self.responder.hear(heard) else { continue };
-                if heard.iter().any(|sample| sample.re.abs().max(sample.im.abs()) > CLIPPED) {
+                if wptd_dsp::is_clipped(heard) {
                     let detail = "the pilot reached the receiver's full scale; lower radio.rx_gain_db";
                     self.controls.faults().note(Fault::Saturated, detail);
                 }
@@ -225,9 +224,9 @@ impl Emulator {
         let pilot_w = f64::from(self.responder.powers().iter().sum::<f32>()) * self.full_scale_w;
         let (block, offset_hz) = (self.pilots, lock.offset_hz);
         let answer = Answer { block, offset_hz, pilot_w, reports, batteries, version: RECORD_VERSION };
-        if self.answers.try_send(answer).is_err() {
-            self.controls.meters().dropped_records.add(1);
-        }
+        let meters = self.controls.meters();
+        if self.answers.try_send(answer).is_ok() { &meters.queued_records } else { &meters.dropped_records }
+            .add(1);
         self.pilots += 1;
         burst
     }

@@ -10,12 +10,11 @@ use crate::pipeline::Controls;
 use crate::radio::{CarrierWatch, Connection, Lost, Radio, Receiver, Transmitter};
 use crate::units::ratio_to_db;
 
-pub(super) const PILOTS: u64 = 32;
-const CLIPPED: f32 = 0.99;
+pub const PILOTS: u64 = 32;
 /// The most that a subchannel's mean may be in doubt, as a standard error: about 0.2 dB.
 const MOST_DOUBT: f64 = 0.05;
 
-pub(super) struct Measured {
+pub struct Measured {
     pub calibration: Calibration,
     pub heard: usize,
     pub level_dbfs: f64,
@@ -28,7 +27,7 @@ struct Echo {
     clipped: bool,
 }
 
-pub(super) fn measure(radio: &mut dyn Radio, controls: &Controls) -> Result<Measured> {
+pub fn measure(radio: &mut dyn Radio, controls: &Controls) -> Result<Measured> {
     let config = controls.config();
     let frame = config.frame()?;
     let Connection { mut transmitter, mut receiver, timing } = radio.open(controls.faults())?;
@@ -88,7 +87,7 @@ fn listen(
             echoes.push(Echo {
                 delay: ((arrival + block / 2) % block) as i64 - (block / 2) as i64,
                 powers: responder.powers().to_vec(),
-                clipped: samples.iter().any(|sample| sample.re.abs().max(sample.im.abs()) > CLIPPED),
+                clipped: wptd_dsp::is_clipped(samples),
             });
             watch.skip_to(stretch.end);
         }
