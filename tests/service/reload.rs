@@ -65,6 +65,8 @@ fn a_hundred_reloads_a_third_of_them_invalid_lose_no_block() {
 fn caps_reload_and_set_flags_still_win() {
     let config = tempfile::NamedTempFile::new().unwrap();
     let daemon = Daemon::start(&["--config", config.path().to_str().unwrap(), "--set=power.total_w=2"]);
+    assert!(daemon.reload().contains("the file is empty"));
+    std::fs::write(&config, "{}").unwrap();
     assert_eq!(daemon.reload(), "reloaded: nothing changed");
     std::fs::write(&config, r#"{"power": {"total_w": 9, "subchannel_cap_w": 0.25}, "policy": {"c1": 3}}"#)
         .unwrap();
