@@ -17,6 +17,8 @@ mod lab;
 #[doc(hidden)]
 pub mod pipeline;
 #[doc(hidden)]
+pub mod problems;
+#[doc(hidden)]
 pub mod radio;
 #[doc(hidden)]
 pub mod replay;

@@ -1,17 +1,10 @@
 //! `wptd allocate`
 
-use std::io::{self, ErrorKind, Write};
-
-use serde_json::{Map, Value, json};
-use wptd_dsp::{Frame, Level};
+use std::io;
 
 use super::ConfigArgs;
-use super::allocate_lines::Lines;
-use crate::control::{Allocator, Estimate, Solver, lifetime_weight};
-use crate::error::{Error, Result};
-use crate::text;
-
-const MAX_GAIN: f64 = 1e30;
+use crate::error::Result;
+use crate::problems;
 
 /// Solve allocation problems: one JSON problem a line in, one answer a line out
 ///
@@ -26,97 +19,5 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<()> {
-    let config = args.config.load()?;
-    let mut allocator = Allocator::new(&config, Solver::GoodLp);
-    let mut lines = Lines::new(io::stdin().lock())?;
-    let mut output = io::stdout().lock();
-    let mut power_w = Vec::new();
-    for number in 1u64.. {
-        let here = |error: Error| error.at(format!("line {number}"));
-        let Some(line) = lines.read().map_err(here)? else { break };
-        let Some(devices) = parse(&line, config.air.subchannels).map_err(here)? else { continue };
-        let all_high = !devices.is_empty() && devices.iter().all(|device| device.level == Some(Level::High));
-        allocator.allocate(&devices, all_high).write_power_w(&mut power_w);
-        match writeln!(output, "{}", json!({ "power_w": power_w })).and_then(|()| output.flush()) {
-            Err(error) if error.kind() == ErrorKind::BrokenPipe => break,
-            written => {
-                written.map_err(|error| Error::Runtime(format!("cannot write the answer: {error}")))?
-            }
-        }
-    }
-    Ok(())
-}
-
-/// The devices of the problem on `line`, if it holds one.
-fn parse(line: &str, subchannels: usize) -> Result<Option<Vec<Estimate>>> {
-    // Files that were joined keep their byte-order marks.
-    let line = line.trim_start_matches('\u{feff}');
-    if line.trim_start().starts_with('#') {
-        return Ok(None);
-    }
-    // The parser counts lines too, and sees only this one.
-    let renumbered =
-        |error: Error| Error::Input(error.to_string().replace("on line 1 ", "at ").replace("line 1: ", ""));
-    let Some(problem) = text::parse_json(line).map_err(renumbered)? else { return Ok(None) };
-    let Some(Value::Array(devices)) = object(&problem, &["devices"])?.get("devices") else {
-        return Err(Error::Input(
-            r#"write a problem as {"devices": [{"level": "low", "gains": [...]}]}"#.into(),
-        ));
-    };
-    if devices.len() > Frame::MAX_DEVICES {
-        return Err(Error::Input(format!(
-            "{} devices are listed; list up to {}",
-            devices.len(),
-            Frame::MAX_DEVICES
-        )));
-    }
-    let parse = |(index, device)| {
-        parse_device(device, subchannels).map_err(|error| error.at(format!("devices[{index}]")))
-    };
-    devices.iter().enumerate().map(parse).collect::<Result<_>>().map(Some)
-}
-
-fn parse_device(device: &Value, subchannels: usize) -> Result<Estimate> {
-    object(device, &["level", "gains", "charge"])?;
-    let level = Level::ALL.into_iter().find(|level| device["level"] == level.name());
-    let level = level.ok_or_else(|| Error::Input(r#"level: write "low", "moderate" or "high""#.into()))?;
-    let charge = device["charge"].as_f64().filter(|charge| (0.0..=1.0).contains(charge));
-    if charge.is_none() && !device["charge"].is_null() {
-        return Err(Error::Input("charge: write a number from 0 to 1".into()));
-    }
-    let gains =
-        device["gains"].as_array().ok_or_else(|| Error::Input("gains: write a list in [ ]".into()))?;
-    if gains.len() != subchannels {
-        return Err(Error::Input(format!(
-            "gains: {} are listed, but air.subchannels is {subchannels}; list one for each, or set that key",
-            gains.len()
-        )));
-    }
-    let parse_gain = |(index, gain): (usize, &Value)| {
-        let gain = gain.as_f64().filter(|gain| (0.0..=MAX_GAIN).contains(gain));
-        gain.map(|gain| (index, gain)).ok_or_else(|| {
-            Error::Input(format!(
-                "gains[{index}]: write a linear power ratio from 0 to {MAX_GAIN:e}, not decibels"
-            ))
-        })
-    };
-    Ok(Estimate {
-        level: Some(level),
-        weight: lifetime_weight(level, charge),
-        reported: gains.iter().enumerate().map(parse_gain).collect::<Result<_>>()?,
-        unreported_gain: 0.0,
-    })
-}
-
-fn object<'a>(value: &'a Value, known: &[&str]) -> Result<&'a Map<String, Value>> {
-    let keys = || known.join(", ");
-    let object =
-        value.as_object().ok_or_else(|| Error::Input(format!("write an object in {{ }} with {}", keys())))?;
-    match object.keys().find(|key| !known.contains(&key.as_str())) {
-        Some(key) => {
-            let shown: String = key.chars().take(64).collect();
-            Err(Error::Input(format!("{}: unknown key; use {}", text::printable(&shown), keys())))
-        }
-        None => Ok(object),
-    }
+    problems::answer(&args.config.load()?, io::stdin().lock(), io::stdout().lock())
 }

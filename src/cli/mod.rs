@@ -1,7 +1,6 @@
 //! The command line: one file per subcommand, each with its `Args` and its `run`.
 
 mod allocate;
-mod allocate_lines;
 mod calibrate;
 mod check;
 mod config;

@@ -103,3 +103,21 @@ fn refusal(error: Error) {
 fn assert_printable(message: &str) {
     assert!(!message.is_empty() && !message.contains(char::is_control), "{message:?}");
 }
+
+/// Input to `wptd allocate` is refused as bad input, or answered with the whole power.
+pub fn problems(bytes: &[u8]) {
+    let mut config = wptd::config::Config::default();
+    config.air.subchannels = 3;
+    let mut answers = Vec::new();
+    if let Err(error) = wptd::problems::answer(&config, bytes, &mut answers) {
+        assert_eq!(error.exit_status(), 2, "{error}");
+    }
+    for line in String::from_utf8(answers).unwrap().lines() {
+        let answer = wptd::text::parse_json(line).unwrap().unwrap();
+        let power_w = [0, 1, 2].map(|subchannel| answer["power_w"][subchannel].as_f64().unwrap());
+        assert!(
+            power_w.iter().all(|&w| w >= 0.0) && (power_w.iter().sum::<f64>() - 1.0).abs() < 1e-9,
+            "{line}"
+        );
+    }
+}

@@ -99,7 +99,8 @@ fn no_damage_to_a_file_breaks_the_reader() {
 }
 
 #[test]
-fn no_name_or_config_breaks_its_parser() {
+fn no_name_config_or_problem_breaks_its_parser() {
+    for_all(3000, mutants("problems", Vec::new()), |bytes| invariants::problems(&bytes));
     for_all(3000, mutants("names", Vec::new()), |bytes| invariants::name(&bytes));
     for_all(2000, mutants("config", Vec::new()), |bytes| invariants::config(&bytes));
 }
