@@ -43,6 +43,10 @@ pub(super) fn run(
         let from = if stint.timing.waits_for_host { wanted } else { now };
         let length = (span.end - from).min(buffer.len() as u64) as usize;
         let Some((start, count)) = receiver.read(wanted, &mut buffer[..length])? else { continue };
+        if stint.is_over() {
+            // The transmitter may have ended before this block's pilot, which would read as a lost block.
+            break;
+        }
         let (samples, stream_index) = (&buffer[..count], origin + start as i64);
         now = start + count as u64;
         stint.received.store(now, Relaxed);
