@@ -1,12 +1,9 @@
 //! Fine timing: how late the middle of the channel's echoes is against a rough estimate.
 
 use std::f32::consts::TAU;
-use std::sync::Arc;
-
-use rustfft::{Fft, FftPlanner};
 
 use crate::math::{correlate, peak};
-use crate::{Frame, Sample, pilot, rotate};
+use crate::{FftPair, Frame, Sample, pilot, rotate};
 
 /// Neighbouring subchannels this alike show echoes far shorter than a symbol.
 const COMPACT: f32 = 0.6;
@@ -24,11 +21,9 @@ pub(crate) fn compact_delay(directions: &[Sample], symbol: usize) -> Option<f32>
 pub(crate) struct EchoProfiler {
     symbol: usize,
     pilot_length: usize,
-    forward: Arc<dyn Fft<f32>>,
-    inverse: Arc<dyn Fft<f32>>,
+    fft: FftPair,
     matched: Vec<Sample>,
     buffer: Vec<Sample>,
-    scratch: Vec<Sample>,
 }
 
 impl EchoProfiler {
@@ -36,21 +31,15 @@ impl EchoProfiler {
         let mut matched = pilot(frame, 1.0);
         let pilot_length = matched.len();
         let length = (pilot_length + frame.period()).next_power_of_two();
-        let mut planner = FftPlanner::new();
-        let (forward, inverse) = (planner.plan_fft_forward(length), planner.plan_fft_inverse(length));
+        let mut fft = FftPair::new(length);
         matched.resize(length, Sample::ZERO);
-        forward.process(&mut matched);
+        fft.forward(&mut matched);
         matched.iter_mut().for_each(|bin| *bin = bin.conj() / (length * pilot_length) as f32);
         EchoProfiler {
             symbol: frame.symbol(),
             pilot_length,
             buffer: vec![Sample::ZERO; length],
-            scratch: vec![
-                Sample::ZERO;
-                forward.get_inplace_scratch_len().max(inverse.get_inplace_scratch_len())
-            ],
-            forward,
-            inverse,
+            fft,
             matched,
         }
     }
@@ -63,9 +52,9 @@ impl EchoProfiler {
         let heard = samples.get(first.max(0) as usize..).unwrap_or_default();
         stretch.iter_mut().skip((-first).max(0) as usize).zip(heard).for_each(|(out, sample)| *out = *sample);
         rotate(stretch, 0.0, -offset);
-        self.forward.process_with_scratch(&mut self.buffer, &mut self.scratch);
+        self.fft.forward(&mut self.buffer);
         self.buffer.iter_mut().zip(&self.matched).for_each(|(bin, matched)| *bin *= matched);
-        self.inverse.process_with_scratch(&mut self.buffer, &mut self.scratch);
+        self.fft.inverse(&mut self.buffer);
 
         // The pilot repeats, so each echo shows again, weaker, a symbol away. The strongest span holds the true ones.
         let power = |lag: usize| self.buffer[lag].norm_sqr();

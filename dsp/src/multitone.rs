@@ -1,12 +1,8 @@
 //! The power waveform: one period of a multitone, with phases chosen for a low crest factor.
 
-use std::sync::Arc;
-
-use rustfft::{Fft, FftPlanner};
-
 use crate::grid::ToneRenderer;
 use crate::math::unit;
-use crate::{Frame, Sample, phasor};
+use crate::{FftPair, Frame, Sample, phasor};
 
 /// The envelope is judged at this many points per subchannel, so peaks between samples count too.
 const OVERSAMPLING: usize = 8;
@@ -29,33 +25,24 @@ pub struct Shape {
 
 pub struct Synthesizer {
     renderer: ToneRenderer,
-    forward: Arc<dyn Fft<f32>>,
-    inverse: Arc<dyn Fft<f32>>,
+    fft: FftPair,
     magnitudes: Vec<f32>,
     tones: Vec<Sample>,
     best: Vec<Sample>,
     envelope: Vec<Sample>,
-    scratch: Vec<Sample>,
 }
 
 impl Synthesizer {
     pub fn new(frame: &Frame) -> Synthesizer {
         let subchannels = frame.subchannels();
         let length = (OVERSAMPLING * subchannels).next_power_of_two();
-        let mut planner = FftPlanner::new();
-        let (forward, inverse) = (planner.plan_fft_forward(length), planner.plan_fft_inverse(length));
         Synthesizer {
             renderer: ToneRenderer::new(frame),
             magnitudes: vec![0.0; subchannels],
             tones: vec![Sample::ZERO; subchannels],
             best: vec![Sample::ZERO; subchannels],
             envelope: vec![Sample::ZERO; length],
-            scratch: vec![
-                Sample::ZERO;
-                forward.get_inplace_scratch_len().max(inverse.get_inplace_scratch_len())
-            ],
-            forward,
-            inverse,
+            fft: FftPair::new(length),
         }
     }
 
@@ -95,7 +82,7 @@ impl Synthesizer {
             let (head, padding) = self.envelope.split_at_mut(self.tones.len());
             head.copy_from_slice(&self.tones);
             padding.fill(Sample::ZERO);
-            self.inverse.process_with_scratch(&mut self.envelope, &mut self.scratch);
+            self.fft.inverse(&mut self.envelope);
             let peak_power = self.envelope.iter().map(Sample::norm_sqr).fold(0.0, f32::max);
             if peak_power < lowest {
                 lowest = peak_power;
@@ -110,7 +97,7 @@ impl Synthesizer {
             for point in &mut self.envelope {
                 *point *= (limit / point.norm_sqr()).min(1.0);
             }
-            self.forward.process_with_scratch(&mut self.envelope, &mut self.scratch);
+            self.fft.forward(&mut self.envelope);
             for ((tone, clipped), magnitude) in
                 self.tones.iter_mut().zip(&self.envelope).zip(&self.magnitudes)
             {

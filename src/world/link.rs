@@ -2,10 +2,8 @@
 
 use std::f64::consts::PI;
 use std::ops::Range;
-use std::sync::Arc;
 
-use rustfft::{Fft, FftPlanner};
-use wptd_dsp::{Analyser, Frame, Sample};
+use wptd_dsp::{Analyser, FftPair, Frame, Sample};
 
 use super::front_end::gaussian;
 use super::{SeededRng, propagation};
@@ -89,7 +87,7 @@ impl Link {
     /// Turns a spectrum from [`Convolver::transform`] into the filtered samples. The convolution is circular.
     pub fn filter(&self, spectrum: &mut [Sample], convolver: &mut Convolver) {
         spectrum.iter_mut().zip(&self.response).for_each(|(bin, response)| *bin *= response);
-        convolver.inverse.process_with_scratch(spectrum, &mut convolver.scratch);
+        convolver.fft.inverse(spectrum);
     }
 }
 
@@ -106,9 +104,7 @@ fn interpolator(delay: f64, amplitude: f64) -> (isize, Vec<f32>) {
 
 /// The FFTs and buffers that all links share.
 pub(super) struct Convolver {
-    forward: Arc<dyn Fft<f32>>,
-    inverse: Arc<dyn Fft<f32>>,
-    scratch: Vec<Sample>,
+    fft: FftPair,
     analyser: Analyser,
     folded: Vec<Sample>,
 }
@@ -117,25 +113,18 @@ impl Convolver {
     pub fn new(frame: &Frame, least_length: usize) -> Convolver {
         let fast_length = |odd: usize| odd * least_length.div_ceil(odd).next_power_of_two();
         let length = fast_length(1).min(fast_length(3)).min(fast_length(9));
-        let mut planner = FftPlanner::new();
-        let (forward, inverse) = (planner.plan_fft_forward(length), planner.plan_fft_inverse(length));
         Convolver {
-            scratch: vec![
-                Sample::ZERO;
-                forward.get_inplace_scratch_len().max(inverse.get_inplace_scratch_len())
-            ],
-            forward,
-            inverse,
+            fft: FftPair::new(length),
             analyser: Analyser::with_length(frame, frame.period()),
             folded: vec![Sample::ZERO; frame.period()],
         }
     }
 
     pub fn length(&self) -> usize {
-        self.forward.len()
+        self.fft.length()
     }
 
     pub fn transform(&mut self, samples: &mut [Sample]) {
-        self.forward.process_with_scratch(samples, &mut self.scratch);
+        self.fft.forward(samples);
     }
 }
