@@ -12,8 +12,9 @@ use wptd::capture::read::Stated;
 use wptd::capture::write::{Annotation, Label};
 use wptd::error::Error;
 
+use crate::common::Folder;
 use crate::recording::{WINDOW, add_block, mark, metadata, record};
-use crate::support::{Contents, Folder, cs16, ramp, read, try_read};
+use crate::support::{Contents, cs16, ramp, read, try_read};
 use crate::wav;
 
 const FOLDER: &str = "WPTD_TEST_CHILD_FOLDER";

@@ -13,7 +13,8 @@ use wptd::capture::read::{Stated, names};
 use wptd::config::Config;
 use wptd::text;
 
-use crate::support::{Folder, cs16, ramp, read, read_piped, try_read};
+use crate::common::{Folder, project};
+use crate::support::{cs16, ramp, read, read_piped, try_read};
 use crate::{invariants, python, wav};
 
 fn for_all<S: Strategy>(cases: u32, strategy: S, check: impl Fn(S::Value)) {
@@ -40,7 +41,7 @@ fn files(folder: &Path, wanted: impl Fn(&str) -> bool) -> Vec<Vec<u8>> {
 fn mutants(target: &str, more: Vec<Vec<u8>>) -> impl Strategy<Value = Vec<u8>> {
     const TOKENS: [&str; 12] =
         ["", "0", "-1", "1e999", "18446744073709551615", "null", "\"", "\\", "[", "}", "/*", "\0\0\0\0"];
-    let seeds = files(&Path::new(env!("CARGO_MANIFEST_DIR")).join("fuzz/seeds").join(target), |_| true);
+    let seeds = files(&project("fuzz/seeds").join(target), |_| true);
     let patch = prop_oneof![select(&TOKENS[..]).prop_map(Vec::from), vec(any::<u8>(), 0..4)];
     let edits = vec((any::<Index>(), prop::option::of(0..9usize), patch), 0..4);
     (select([seeds, more].concat()), edits).prop_map(|(mut bytes, edits)| {

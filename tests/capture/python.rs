@@ -1,7 +1,7 @@
 //! Files that Python wrote, and recordings that the `sigmf` package reads.
 
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::Command;
 
 use serde_json::{Value, json};
@@ -9,11 +9,12 @@ use wptd::capture::SampleFormat;
 use wptd::capture::read::Stated;
 use wptd_dsp::Sample;
 
+use crate::common::{Folder, project, python_tools, skipped};
 use crate::recording::{WINDOW, mark, metadata, record};
-use crate::support::{Folder, assert_refused, ramp, read, skipped, try_read};
+use crate::support::{assert_refused, ramp, read, try_read};
 
 fn script(name: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/capture").join(name)
+    project("tests/capture").join(name)
 }
 
 /// What `make_files.py` writes, unless there is no Python.
@@ -73,9 +74,11 @@ fn a_cut_archive_gives_what_it_has() {
 
 /// The folder that holds `sigmf_validate`.
 fn sigmf_tools() -> Option<PathBuf> {
-    let own = std::env::var_os("WPTD_TOOLS").map(|tools| Path::new(&tools).join("bin"));
     let path = std::env::var_os("PATH").unwrap_or_default();
-    own.into_iter().chain(std::env::split_paths(&path)).find(|bin| bin.join("sigmf_validate").is_file())
+    python_tools()
+        .into_iter()
+        .chain(std::env::split_paths(&path))
+        .find(|bin| bin.join("sigmf_validate").is_file())
 }
 
 #[test]

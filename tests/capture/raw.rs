@@ -6,7 +6,8 @@ use wptd::capture::SampleFormat;
 use wptd::capture::read::{Capture, Stated, names};
 use wptd_dsp::Sample;
 
-use crate::support::{Folder, assert_refused, cf32, cs16, ramp, read, read_piped, shared, try_read};
+use crate::common::{Folder, shared};
+use crate::support::{assert_refused, cf32, cs16, ramp, read, read_piped, try_read};
 
 #[test]
 fn names_give_what_their_tools_put_there() {

@@ -9,7 +9,8 @@ use wptd::capture::{BlockMark, SampleFormat};
 use wptd::error::Result;
 use wptd_dsp::Sample;
 
-use crate::support::{Folder, assert_refused, options, ramp, read};
+use crate::common::Folder;
+use crate::support::{assert_refused, options, ramp, read};
 
 pub const WINDOW: usize = 300;
 

@@ -7,8 +7,9 @@ use wptd::capture::SampleFormat;
 use wptd::capture::read::Stated;
 use wptd::error::Result;
 
+use crate::common::Folder;
 use crate::recording::{mark, record};
-use crate::support::{Contents, Folder, assert_refused, cs16, ramp, read, try_read};
+use crate::support::{Contents, assert_refused, cs16, ramp, read, try_read};
 
 /// Reads `data` as `ci16_le`, unless `global` says otherwise.
 fn pair(mut global: Value, captures: Value, data: &[u8]) -> Result<Contents> {

@@ -2,10 +2,9 @@
 
 use std::io::Write;
 use std::os::fd::AsRawFd;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use serde_json::json;
-use tempfile::TempDir;
 use wptd::capture::read::{Capture, Stated};
 use wptd::capture::write::Options;
 use wptd::capture::{BlockMark, SampleFormat};
@@ -67,23 +66,6 @@ pub fn assert_refused<T>(outcome: Result<T>, words: &str) {
     }
 }
 
-pub struct Folder(TempDir);
-
-impl Folder {
-    pub fn new() -> Folder {
-        Folder(TempDir::new().unwrap())
-    }
-
-    pub fn path(&self, name: &str) -> PathBuf {
-        self.0.path().join(name)
-    }
-
-    pub fn write(&self, name: &str, bytes: impl AsRef<[u8]>) -> PathBuf {
-        std::fs::write(self.path(name), bytes).unwrap();
-        self.path(name)
-    }
-}
-
 /// Samples that tell their own place in the stream, and that 16 bits hold exactly.
 pub fn ramp(stream_index: u64, len: usize) -> Vec<Sample> {
     let part = |index: u64, period: u64| ((index % period) as f32 - 16_000.0) / 32_768.0;
@@ -102,20 +84,6 @@ pub fn options(format: SampleFormat) -> Options {
         config: json!({ "air": { "subchannels": 50 }, "devices": [{ "name": "caf\u{e9} \"}]\n" }] }),
         description: "a test".into(),
     }
-}
-
-/// Says what was not tested, past the test runner's capture of output.
-pub fn skipped(what: &str) {
-    let _ = writeln!(std::io::stderr(), "skipped: {what}");
-}
-
-/// A public recording from the folder beside the project, if it is there.
-pub fn shared(name: &str) -> Option<PathBuf> {
-    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/captures").join(name);
-    if !path.exists() {
-        skipped(&format!("{name}, which is not in ../shared/captures"));
-    }
-    path.exists().then_some(path)
 }
 
 /// Reads `bytes` through a pipe, which has no length and cannot seek.

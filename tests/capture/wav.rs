@@ -6,7 +6,8 @@ use std::os::unix::fs::FileExt;
 use wptd::capture::SampleFormat;
 use wptd::capture::read::{Capture, Stated};
 
-use crate::support::{Contents, Folder, assert_refused, cf32, cs16, ramp, read, read_piped, try_read};
+use crate::common::Folder;
+use crate::support::{Contents, assert_refused, cf32, cs16, ramp, read, read_piped, try_read};
 
 pub fn chunk(name: &[u8; 4], body: &[u8]) -> Vec<u8> {
     [&claiming(name, body.len() as u32, body)[..], &[0][..body.len() % 2]].concat()

@@ -7,7 +7,8 @@ use wptd::config::Config;
 use wptd::pipeline::{self, Controls, Crew, Live, Outlet};
 use wptd::radio::VirtualRadio;
 
-use crate::support::{Bench, Score, gists, items, project};
+use crate::common::{Score, gists, items, project};
+use crate::support::Bench;
 
 /// The worst neighbours: 1 m beside 10 m, with crystals at both ends of the range.
 fn near_and_far() -> String {
@@ -34,10 +35,10 @@ fn ten_thousand_reports_from_1_to_10_m_at_40_ppm() {
             "{channel}: {} of {} right, {} wrong, gains {:.3} dB RMS",
             score.right,
             score.sent,
-            score.wrong,
+            score.wrong(),
             score.gain_error_db()
         );
-        assert_eq!((score.sent, score.wrong), (10_200, 0));
+        assert_eq!((score.sent, score.wrong()), (10_200, 0));
         assert!(score.right >= 10_190 && score.gain_error_db() < 0.5);
     }
 }
@@ -48,7 +49,7 @@ fn ten_thousand_empty_slots_give_no_report() {
     let devices = json!([away, away, { "simulated": { "distance_m": 1.0, "charge": 0.3, "capacity_j": 1e4 } }, away, away, away]);
     let records = Bench::new().records("run --unpaced --blocks 2100", &[&format!("devices={devices}")]);
     let score = Score::of(&records);
-    assert_eq!((score.sent, score.right, score.wrong), (2100, 2100, 0));
+    assert_eq!((score.sent, score.right, score.wrong()), (2100, 2100, 0));
     let silent = records
         .iter()
         .flat_map(|record| items(&record["missing"]))
@@ -83,7 +84,7 @@ fn long_reports_are_rarely_dropped_and_never_wrong() {
     let counts = r#"air.pilot_counts={"low":50,"moderate":28,"high":16}"#;
     let score = Score::of(&Bench::new().records("run --unpaced --blocks 500 --seed 5", &[counts]));
     println!("{} of {} right", score.right, score.sent);
-    assert!(score.sent == 3000 && score.right >= 2985 && score.wrong == 0 && score.gain_error_db() < 0.5);
+    assert!(score.sent == 3000 && score.right >= 2985 && score.wrong() == 0 && score.gain_error_db() < 0.5);
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! `wptd check`, and the refusals that `run` shares with it.
 
-use crate::support::{Bench, project};
+use crate::common::project;
+use crate::support::Bench;
 
 #[test]
 fn every_preset_passes() {

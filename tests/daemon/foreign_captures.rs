@@ -3,10 +3,11 @@
 use std::path::PathBuf;
 use std::process::Command;
 
-use crate::support::{Bench, Finished, gists, project, skipped};
+use crate::common::{Finished, gists, project, python_tools, skipped};
+use crate::support::Bench;
 
 fn python_with_numpy() -> Option<PathBuf> {
-    let own = std::env::var_os("WPTD_TOOLS").map(|tools| PathBuf::from(tools).join("bin/python3"));
+    let own = python_tools().map(|tools| tools.join("python3"));
     let works = |python: &PathBuf| {
         Command::new(python).args(["-c", "import numpy"]).output().is_ok_and(|o| o.status.success())
     };

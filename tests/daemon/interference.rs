@@ -8,7 +8,8 @@ use serde_json::json;
 use wptd::world::SeededRng;
 use wptd_dsp::Sample;
 
-use crate::support::{Bench, Score, items, project, skipped};
+use crate::common::{Score, items, project, skipped};
+use crate::support::Bench;
 
 /// A pilot from 2 m: 0.02 mW through the mean of the strongest few gains.
 const PILOT_DBM: i32 = -42;
@@ -44,9 +45,9 @@ fn mix(bench: &Bench, name: &str, file: &Path, format: &str, rate_hz: f64) {
         score
     });
     let cell =
-        |score: &Score| format!("{:.2} / {}", 100.0 * score.right as f64 / score.sent as f64, score.wrong);
+        |score: &Score| format!("{:.2} / {}", 100.0 * score.right as f64 / score.sent as f64, score.wrong());
     println!("| {name} | {} | of {}", scores.each_ref().map(cell).join(" | "), scores[0].sent);
-    assert!(scores.iter().all(|score| 1000 * score.wrong <= score.sent), "{name}");
+    assert!(scores.iter().all(|score| 1000 * score.wrong() <= score.sent), "{name}");
     assert!(100 * scores[0].right >= 99 * scores[0].sent, "{name}");
 }
 
@@ -118,7 +119,7 @@ fn steady_spurs_over_the_pilots_are_ignored() {
             score.sent,
             score.gain_error_db()
         );
-        assert!(score.wrong == 0 && 100 * score.right >= 98 * score.sent && score.gain_error_db() < 0.5);
+        assert!(score.wrong() == 0 && 100 * score.right >= 98 * score.sent && score.gain_error_db() < 0.5);
     }
 }
 

@@ -9,7 +9,7 @@ use wptd::pipeline::{self, Controls, Crew, Duty, Live, Outlet};
 use wptd::radio::{Connection, Faults, Lost, Radio, Transmitter, VirtualRadio};
 use wptd_dsp::Sample;
 
-use crate::support::project;
+use crate::common::project;
 
 fn sources(folder: &Path) -> Vec<(String, String)> {
     let entries = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());

@@ -2,7 +2,8 @@
 
 use serde_json::{Value, json};
 
-use crate::support::{Bench, gists, items, numbers, parse_lines, project};
+use crate::common::{gists, items, numbers, parse_lines, project};
+use crate::support::Bench;
 
 fn decisions(records: &[Value]) -> Vec<Value> {
     records.iter().map(|r| json!([r["block"], r["reports"], r["power_w"], r["missing"]])).collect()

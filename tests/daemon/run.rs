@@ -5,7 +5,8 @@ use std::process::{Child, ChildStdout, Command, Stdio};
 
 use serde_json::{Value, json};
 
-use crate::support::{Bench, Finished, Score, gists, items, numbers, parse_lines};
+use crate::common::{Finished, Score, WPTD, gists, items, numbers, parse_lines, signal};
+use crate::support::Bench;
 
 /// An endless run that has printed `blocks` records.
 fn started(bench: &Bench, flags: &str, blocks: usize) -> (Child, BufReader<ChildStdout>, String) {
@@ -14,12 +15,6 @@ fn started(bench: &Bench, flags: &str, blocks: usize) -> (Child, BufReader<Child
     let (mut stdout, mut text) = (BufReader::new(child.stdout.take().unwrap()), String::new());
     (0..blocks).for_each(|_| assert!(stdout.read_line(&mut text).unwrap() > 0));
     (child, stdout, text)
-}
-
-fn signal(child: &Child, name: &str) {
-    assert!(
-        Command::new("sh").args(["-c", &format!("kill -{name} {}", child.id())]).status().unwrap().success()
-    );
 }
 
 #[test]
@@ -156,13 +151,8 @@ fn a_full_disk_ends_the_recording_and_not_the_run() {
     // 2,048,000 bytes hold two and a half blocks.
     let script = " ulimit -f 4000; exec \"$0\" run --blocks 8 --record rx --jsonl - --set http.listen=null";
     let mut command = Command::new("sh");
-    let run = Finished::from(
-        command
-            .args(["-c", script, env!("CARGO_BIN_EXE_wptd")])
-            .current_dir(bench.path(""))
-            .output()
-            .unwrap(),
-    );
+    let run =
+        Finished::from(command.args(["-c", script, WPTD]).current_dir(bench.path("")).output().unwrap());
     assert!(run.status == Some(1) && run.stderr.contains("the radio goes on"), "{}", run.stderr);
     let live = parse_lines(&run.stdout);
     assert_eq!(Score::of(&live).right, 48);

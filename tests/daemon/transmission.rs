@@ -4,7 +4,8 @@ use rustfft::FftPlanner;
 use rustfft::num_complex::Complex64;
 use wptd_dsp::Sample;
 
-use crate::support::{Bench, numbers};
+use crate::common::numbers;
+use crate::support::Bench;
 
 const BLOCK: usize = 100_000;
 /// The default headroom is 8 dB.

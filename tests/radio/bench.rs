@@ -3,21 +3,21 @@
 use std::ffi::OsStr;
 use std::os::unix::fs::symlink;
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command, Output, Stdio};
-use std::time::{Duration, Instant};
+use std::process::{Command, Stdio};
 
 use serde_json::{Value, json};
-use tempfile::TempDir;
+
+use crate::common::{Finished, Folder, WPTD, finish, parse_lines, project};
 
 pub struct Bench {
-    folder: TempDir,
+    folder: Folder,
     preset: PathBuf,
     settings: Vec<String>,
     environment: Vec<(&'static str, PathBuf)>,
 }
 
 pub fn preset(name: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("config").join(name)
+    project("config").join(name)
 }
 
 /// Cargo puts it beside the test's executable.
@@ -51,8 +51,8 @@ impl Bench {
     }
 
     fn new(preset_name: &str, module: &Path, mut scenario: Value, settings: &[&str]) -> Bench {
-        let folder = TempDir::new().unwrap();
-        let path = |name: &str| folder.path().join(name);
+        let folder = Folder::new();
+        let path = |name: &str| folder.path(name);
         let settings = [&["radio.transmit=true", "http=null"], settings].concat();
         for name in ["modules", "empty"] {
             std::fs::create_dir(path(name)).unwrap();
@@ -75,7 +75,7 @@ impl Bench {
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
-        self.folder.path().join(name)
+        self.folder.path(name)
     }
 
     /// Any program, in the bench's folder and with its radio.
@@ -88,27 +88,26 @@ impl Bench {
 
     /// `arguments` are a subcommand and its flags, split at spaces.
     pub fn command(&self, arguments: &str) -> Command {
-        let mut command = self.program(env!("CARGO_BIN_EXE_wptd"));
+        let mut command = self.program(WPTD);
         let mut words = arguments.split(' ');
         command.args(words.next()).arg("--config").arg(&self.preset);
         command.args(self.settings.iter().flat_map(|setting| ["--set", setting])).args(words);
         command
     }
 
-    pub fn wptd(&self, arguments: &str) -> Ended {
-        self.command(arguments).output().unwrap().into()
+    pub fn wptd(&self, arguments: &str) -> Finished {
+        finish(&mut self.command(arguments))
     }
 
     /// A whole run that must succeed. Its records are in [`Bench::records`].
-    pub fn run(&self, blocks: usize) -> Ended {
+    pub fn run(&self, blocks: usize) -> Finished {
         self.wptd(&format!("run --quiet --jsonl records.jsonl --blocks {blocks}")).expect(0)
     }
 
     /// The whole lines of a JSON-lines file, which may still be growing.
     pub fn lines(&self, name: &str) -> Vec<Value> {
         let text = std::fs::read_to_string(self.path(name)).unwrap_or_default();
-        let whole = text.split_inclusive('\n').filter(|line| line.ends_with('\n'));
-        whole.map(|line| serde_json::from_str(line).unwrap()).collect()
+        parse_lines(&text[..text.rfind('\n').unwrap_or(0)])
     }
 
     pub fn records(&self) -> Vec<Value> {
@@ -117,9 +116,7 @@ impl Bench {
 
     /// Holds a replay of the run's recording to the run's records.
     pub fn assert_replays(&self, recording: &str) {
-        let mut replay = self.program(env!("CARGO_BIN_EXE_wptd"));
-        Ended::from(replay.args(["replay", recording, "--jsonl", "replayed.jsonl"]).output().unwrap())
-            .expect(0);
+        finish(self.program(WPTD).args(["replay", recording, "--jsonl", "replayed.jsonl"])).expect(0);
         let reports =
             |records: Vec<Value>| records.iter().map(|record| record["reports"].clone()).collect::<Vec<_>>();
         let live = reports(self.records());
@@ -132,73 +129,5 @@ impl Bench {
         let mut events = self.lines("air.jsonl");
         events.retain(|event| names.iter().any(|name| event["event"] == *name));
         events
-    }
-}
-
-pub struct Ended {
-    pub status: Option<i32>,
-    pub stdout: String,
-    pub stderr: String,
-}
-
-impl From<Output> for Ended {
-    fn from(output: Output) -> Ended {
-        let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
-        Ended { status: output.status.code(), stdout: text(&output.stdout), stderr: text(&output.stderr) }
-    }
-}
-
-impl Ended {
-    #[track_caller]
-    pub fn expect(self, status: i32) -> Ended {
-        assert_eq!(self.status, Some(status), "{}{}", self.stdout, self.stderr);
-        self
-    }
-
-    #[track_caller]
-    pub fn says(self, text: &str) -> Ended {
-        assert!(
-            self.stdout.contains(text) || self.stderr.contains(text),
-            "no {text:?} in {}{}",
-            self.stdout,
-            self.stderr
-        );
-        self
-    }
-}
-
-/// A process that is killed if its test fails first.
-pub struct Running(Option<Child>);
-
-impl Running {
-    pub fn start(mut command: Command) -> Running {
-        Running(Some(command.spawn().unwrap()))
-    }
-
-    pub fn signal(&self, name: &str) {
-        let script = format!("kill -{name} {}", self.0.as_ref().unwrap().id());
-        assert!(Command::new("sh").args(["-c", &script]).status().unwrap().success());
-    }
-
-    pub fn wait(mut self) -> Ended {
-        self.0.take().unwrap().wait_with_output().unwrap().into()
-    }
-}
-
-impl Drop for Running {
-    fn drop(&mut self) {
-        if let Some(child) = &mut self.0 {
-            let _ = child.kill();
-            let _ = child.wait();
-        }
-    }
-}
-
-#[track_caller]
-pub fn wait_until(condition: impl Fn() -> bool) {
-    let deadline = Instant::now() + Duration::from_secs(120);
-    while !condition() {
-        assert!(Instant::now() < deadline, "waited two minutes");
-        std::thread::sleep(Duration::from_millis(10));
     }
 }

@@ -6,8 +6,9 @@ use std::fs;
 use serde_json::{Value, json};
 
 use crate::bench::Bench;
+use crate::common::{Score, items, number};
 use crate::hackrf::TWO_RADIOS;
-use crate::score::{self, list, number};
+use crate::score;
 
 const ECHO: [f64; 2] = [4e-6, 0.25];
 /// The delay is more than the node allows for by itself. Offset tuning keeps a real radio's image off the band.
@@ -28,13 +29,13 @@ fn assert_ripple(calibration: &Value, tolerance_db: f64) {
         (1.0 + ECHO[1].powi(2) + 2.0 * ECHO[1] * phase.cos()).powi(2)
     };
     let mean = (0..50).map(gain).sum::<f64>() / 50.0;
-    assert_eq!(list(&calibration["ripple_db"]).len(), 50);
-    for (index, db) in list(&calibration["ripple_db"]).iter().enumerate() {
+    assert_eq!(items(&calibration["ripple_db"]).len(), 50);
+    for (index, db) in items(&calibration["ripple_db"]).iter().enumerate() {
         assert!((number(db) - 10.0 * (gain(index) / mean).log10()).abs() < tolerance_db, "{index}: {db}");
     }
 }
 
-fn score_with(calibration: &Value) -> score::Score {
+fn score_with(calibration: &Value) -> Score {
     let bench = Bench::usrp(json!({ "echo": ECHO }), &FLAWS);
     fs::write(bench.path("given.json"), calibration.to_string()).unwrap();
     bench.wptd("run --quiet --blocks 30 --jsonl records.jsonl --set radio.calibration=given.json").expect(0);
@@ -58,7 +59,7 @@ fn delay_and_ripple_are_measured_and_then_corrected() {
     let (corrected, rippled) = (score_with(&calibration), without("ripple_db", json!(vec![0.0; 50])));
     println!("{corrected:?}\n{rippled:?}");
     assert!(corrected.right >= 179, "{corrected:?}");
-    assert!(corrected.gain_error_db_rms < 0.6 * rippled.gain_error_db_rms);
+    assert!(corrected.gain_error_db() < 0.6 * rippled.gain_error_db());
     assert!(without("delay_s", json!(0)).right < 18);
 }
 

@@ -6,8 +6,9 @@ use num_complex::Complex64;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::bench::{Bench, Running, wait_until};
-use crate::score::{self, list, number};
+use crate::bench::Bench;
+use crate::common::{Running, Score, items, number, wait_until};
+use crate::score;
 
 /// `[delay_s, amplitude, phase_cycles]`: about 45 dB of loss, with peaks and troughs across the band.
 const PATHS: [[f64; 3]; 4] = [[0.0, 4e-3, 0.0], [7e-6, 3e-3, 0.31], [19e-6, 2e-3, 0.67], [31e-6, 1e-3, 0.12]];
@@ -44,7 +45,7 @@ fn pair(folder: &TempDir, [make_node, make_device]: [Make; 2], air: &[&str]) -> 
     ]
 }
 
-fn close_loop([node, device]: &[Bench; 2], blocks: usize, flags: &str) -> score::Score {
+fn close_loop([node, device]: &[Bench; 2], blocks: usize, flags: &str) -> Score {
     let answering =
         Running::start(device.command(&format!("device --jsonl sent.jsonl --blocks {blocks} {flags}")));
     node.run(blocks).says("radio faults: none");
@@ -63,8 +64,8 @@ fn the_loop_closes_across_crystals_30_ppm_apart() {
     let (records, sent) = (benches[0].records(), benches[1].lines("sent.jsonl"));
     assert!(sent.iter().all(|pilot| (number(&pilot["offset_hz"]) - 30.0 * 915.0).abs() < 100.0));
     let best = (0..50).map(|subchannel| channel_gain(subchannel.into())).fold(0.0, f64::max);
-    for report in records.iter().flat_map(|record| list(&record["reports"])) {
-        for (subchannel, gain) in list(&report["subchannels"]).iter().zip(list(&report["gains"])) {
+    for report in records.iter().flat_map(|record| items(&record["reports"])) {
+        for (subchannel, gain) in items(&report["subchannels"]).iter().zip(items(&report["gains"])) {
             let real = channel_gain(number(subchannel));
             assert!(real > 0.5 * best && (0.85..1.18).contains(&(number(gain) / real)), "{report}");
         }
@@ -72,7 +73,7 @@ fn the_loop_closes_across_crystals_30_ppm_apart() {
     // The batteries get what the channel lets through of the node's allocation, for 85 % of the time.
     let harvested_j: f64 = sent[10..].iter().map(|pilot| number(&pilot["batteries"][0]["harvested_j"])).sum();
     let received_w = |record: &Value| -> f64 {
-        (0..).zip(list(&record["power_w"])).map(|(index, w)| number(w) * channel_gain(index.into())).sum()
+        (0..).zip(items(&record["power_w"])).map(|(index, w)| number(w) * channel_gain(index.into())).sum()
     };
     let expected_j: f64 = records[9..99].iter().map(|record| received_w(record) * 0.0853).sum();
     assert!((harvested_j / expected_j - 1.0).abs() < 0.05, "{harvested_j} J for {expected_j}");
@@ -86,12 +87,12 @@ fn a_battery_runs_down_through_the_levels_and_only_chosen_devices_answer() {
     let score = close_loop(&benches, 50, "--only 1");
     assert_eq!((score.right, score.wrong_levels), (score.sent, 0));
     let records = benches[0].records();
-    let reports = records.iter().flat_map(|record| list(&record["reports"]));
+    let reports = records.iter().flat_map(|record| items(&record["reports"]));
     let mut levels: Vec<_> =
         reports.inspect(|report| assert_eq!(report["device"], 1)).map(|report| &report["level"]).collect();
     levels.dedup();
     assert_eq!(levels, ["high", "moderate", "low"]);
-    assert!(list(&records[49]["reports"]).is_empty(), "an empty device still answers");
+    assert!(items(&records[49]["reports"]).is_empty(), "an empty device still answers");
 }
 
 #[test]

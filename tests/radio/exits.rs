@@ -9,9 +9,9 @@ use wptd::pipeline::{self, Controls, Crew, Live, Outlet};
 use wptd::radio::{Connection, Faults, Lost, Radio, Receiver, Transmitter};
 use wptd_dsp::Sample;
 
-use crate::bench::{Bench, Ended, Running, wait_until};
+use crate::bench::Bench;
+use crate::common::{Running, finish, number, wait_until};
 use crate::hackrf::{SLOW, TWO_RADIOS};
-use crate::score::number;
 
 /// Set in the copy of a test that runs with a stand-in loaded.
 const INNER: &str = "WPTD_TEST_INNER";
@@ -75,7 +75,7 @@ fn within(bench: &Bench, case: &str, inner: impl FnOnce(Config, &str)) {
     }
     let mut command = bench.program(std::env::current_exe().unwrap());
     command.env(INNER, case).args([std::thread::current().name().unwrap(), "--exact", "--nocapture"]);
-    Ended::from(command.output().unwrap()).expect(0).says("inner test done");
+    finish(&mut command).expect(0).says("inner test done");
 }
 
 /// A radio, or one of its halves, that goes wrong once power has been on the air for a while.

@@ -4,8 +4,9 @@ use rand::{RngExt, SeedableRng};
 use serde_json::{Value, json};
 use wptd::world::SeededRng;
 
-use crate::bench::{Bench, Ended};
-use crate::score::{self, number};
+use crate::bench::Bench;
+use crate::common::{Finished, number};
+use crate::score;
 
 const BLOCK_S: f64 = 0.1;
 /// What the stand-in does, and the name under which the daemon must count it.
@@ -32,14 +33,14 @@ const DEVICES: &str = r#"devices=[
     {"simulated": {"distance_m": 2.2, "charge": 0.5, "capacity_j": 1e6}},
     {"simulated": {"distance_m": 2.3, "charge": 0.3, "capacity_j": 1e6}}]"#;
 
-fn run(faults: Vec<Value>, blocks: usize) -> (Bench, Ended) {
+fn run(faults: Vec<Value>, blocks: usize) -> (Bench, Finished) {
     let bench = Bench::usrp(json!({ "seed": 4, "faults": faults }), &[&DEVICES.replace('\n', "")]);
     let ended = bench.run(blocks);
     (bench, ended)
 }
 
 /// Holds a run to what every fault must leave intact.
-fn check(bench: &Bench, ended: &Ended, faults: usize, blocks: usize) {
+fn check(bench: &Bench, ended: &Finished, faults: usize, blocks: usize) {
     let records = bench.records();
     assert!(records.iter().map(|record| record["block"].as_u64().unwrap()).eq(0..blocks as u64));
     let (score, exact_s) = score::aligned(&records, &score::answered(bench));
@@ -58,7 +59,7 @@ fn check(bench: &Bench, ended: &Ended, faults: usize, blocks: usize) {
     assert!(ended.stderr.lines().count() <= KINDS.len() + 5, "{}", ended.stderr);
 }
 
-fn named(ended: &Ended, fault: &str) -> usize {
+fn named(ended: &Finished, fault: &str) -> usize {
     ended.stderr.matches(&format!("fault=\"{fault}\"")).count()
 }
 

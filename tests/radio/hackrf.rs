@@ -3,7 +3,8 @@
 use serde_json::json;
 
 use crate::bench::Bench;
-use crate::score::{self, number};
+use crate::common::number;
+use crate::score;
 
 /// A fifth of the preset's samples a second, and about the shortest block that is allowed then.
 pub const SLOW: [&str; 2] = ["radio.sample_rate_hz=2e6", "air.block_s=0.7"];
@@ -27,7 +28,7 @@ fn the_preset_reads_the_reports_and_keeps_power_on_the_air() {
     let block_s = (number(&truths[49]["time_s"]) - number(&truths[0]["time_s"])) / 49.0;
     println!("{score:?}, airtime {airtime}, block {block_s} s");
     assert_eq!((score.sent, score.wrong_levels, score.wrong_subchannels), (300, 0, 0));
-    assert!(score.right >= 297 && score.gain_error_db_rms < 0.5, "{score:?}");
+    assert!(score.right >= 297 && score.gain_error_db() < 0.5, "{score:?}");
     assert!(airtime >= 0.85, "{airtime}");
     assert!((block_s - 0.65).abs() < 0.01, "{block_s}");
 
@@ -104,7 +105,7 @@ fn two_radios_with_their_own_crystals_run_short_slotted_blocks() {
     let truths = score::answered(&bench);
     let (score, airtime) = (score::in_step(&bench.records(), &truths), score::airtime(&truths));
     println!("{score:?}, airtime {airtime}");
-    assert!(score.right >= 594 && score.wrong_levels == 0 && score.gain_error_db_rms < 0.5, "{score:?}");
+    assert!(score.right >= 594 && score.wrong_levels == 0 && score.gain_error_db() < 0.5, "{score:?}");
     assert!(airtime > 0.93, "{airtime}");
     assert_eq!(bench.events(&["tx_on", "tx_off"]).len(), 2, "one unbroken transmission, which ends");
 }

@@ -3,6 +3,8 @@
 
 mod bench;
 mod calibrate;
+#[path = "../common/mod.rs"]
+mod common;
 mod device;
 mod exits;
 mod faults;

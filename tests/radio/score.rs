@@ -3,41 +3,19 @@
 use serde_json::Value;
 
 use crate::bench::Bench;
+use crate::common::{Score, gist, items, number};
 
 /// How many pilots may go without a record, as when the radio is reopened.
 const LOOKAHEAD: usize = 12;
 
-#[derive(Debug, Default)]
-pub struct Score {
-    pub sent: usize,
-    pub right: usize,
-    /// Reports with other subchannels than were sent, and those with another level.
-    pub wrong_subchannels: usize,
-    pub wrong_levels: usize,
-    pub gain_error_db_rms: f64,
-}
-
-pub fn list(value: &Value) -> &[Value] {
-    value.as_array().unwrap()
-}
-
-pub fn number(value: &Value) -> f64 {
-    value.as_f64().unwrap()
-}
-
-fn same_device<'a>(report: &Value, truth: &'a Value) -> Option<&'a Value> {
-    list(&truth["reports"]).iter().find(|sent| sent["device"] == report["device"])
-}
-
 fn is_right(report: &Value, truth: &Value) -> bool {
-    same_device(report, truth)
-        .is_some_and(|sent| sent["level"] == report["level"] && sent["subchannels"] == report["subchannels"])
+    items(&truth["reports"]).iter().any(|sent| gist(sent) == gist(report))
 }
 
 /// The pilots that devices answered.
 pub fn answered(bench: &Bench) -> Vec<Value> {
     let mut truths = bench.events(&["truth"]);
-    truths.retain(|truth| !list(&truth["reports"]).is_empty());
+    truths.retain(|truth| !items(&truth["reports"]).is_empty());
     truths
 }
 
@@ -52,16 +30,16 @@ pub fn in_step(records: &[Value], truths: &[Value]) -> Score {
 /// partner. Also returns the times of the pilots all of whose replies were read exactly.
 pub fn aligned(records: &[Value], truths: &[Value]) -> (Score, Vec<f64>) {
     let (mut pairs, mut exact_s, mut next) = (Vec::new(), Vec::new(), 0);
-    for record in records.iter().filter(|record| !list(&record["reports"]).is_empty()) {
+    for record in records.iter().filter(|record| !items(&record["reports"]).is_empty()) {
         let fit = |index: &usize| {
-            let right = list(&record["reports"]).iter().filter(|report| is_right(report, &truths[*index]));
-            right.map(|report| list(&report["subchannels"]).len()).sum::<usize>()
+            let right = items(&record["reports"]).iter().filter(|report| is_right(report, &truths[*index]));
+            right.map(|report| items(&report["subchannels"]).len()).sum::<usize>()
         };
         let candidates = next..truths.len().min(next + LOOKAHEAD);
         let index = candidates.rev().max_by_key(fit).expect("a pilot for every record with reports");
         let truth = &truths[index];
-        let right = list(&record["reports"]).iter().filter(|report| is_right(report, truth)).count();
-        if right == list(&truth["reports"]).len() {
+        let right = items(&record["reports"]).iter().filter(|report| is_right(report, truth)).count();
+        if right == items(&truth["reports"]).len() {
             exact_s.push(number(&truth["time_s"]));
         }
         pairs.push((record, truth));
@@ -71,25 +49,9 @@ pub fn aligned(records: &[Value], truths: &[Value]) -> (Score, Vec<f64>) {
 }
 
 fn score<'a>(pairs: impl Iterator<Item = (&'a Value, &'a Value)>, truths: &[Value]) -> Score {
-    let sent = truths.iter().map(|truth| list(&truth["reports"]).len()).sum();
-    let (mut score, mut errors_db) = (Score { sent, ..Score::default() }, Vec::new());
-    for (record, truth) in pairs {
-        for report in list(&record["reports"]) {
-            match same_device(report, truth) {
-                Some(sent) if is_right(report, truth) => {
-                    score.right += 1;
-                    let gains =
-                        list(&report["gains"]).iter().zip(sent["gains"].as_array().into_iter().flatten());
-                    errors_db
-                        .extend(gains.map(|(heard, real)| 10.0 * (number(heard) / number(real)).log10()));
-                }
-                Some(sent) if sent["level"] == report["level"] => score.wrong_subchannels += 1,
-                _ => score.wrong_levels += 1,
-            }
-        }
-    }
-    score.gain_error_db_rms =
-        (errors_db.iter().map(|db| db * db).sum::<f64>() / errors_db.len() as f64).sqrt();
+    let mut score = Score::default();
+    score.sent = truths.iter().map(|truth| items(&truth["reports"]).len()).sum();
+    pairs.for_each(|(record, truth)| score.judge(&record["reports"], &truth["reports"]));
     score
 }
 

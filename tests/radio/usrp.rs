@@ -3,7 +3,8 @@
 use serde_json::json;
 
 use crate::bench::Bench;
-use crate::score::{self, number};
+use crate::common::number;
+use crate::score;
 
 #[test]
 fn six_hundred_blocks_give_what_the_devices_sent() {
@@ -13,7 +14,7 @@ fn six_hundred_blocks_give_what_the_devices_sent() {
     let (score, airtime) = (score::in_step(&bench.records(), &truths), score::airtime(&truths));
     println!("{score:?}, airtime {airtime}");
     assert_eq!((score.sent, score.wrong_levels), (3600, 0));
-    assert!(score.right >= 3597 && score.gain_error_db_rms < 0.5, "{score:?}");
+    assert!(score.right >= 3597 && score.gain_error_db() < 0.5, "{score:?}");
     assert!(airtime > 0.93, "{airtime}");
     // Every block starts on the radio's own clock, which has nothing to do with the host's.
     let elapsed_s = number(&truths[599]["time_s"]) - number(&truths[0]["time_s"]);

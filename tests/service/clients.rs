@@ -7,9 +7,8 @@ use std::time::{Duration, Instant};
 
 use serde_json::Value;
 
-use crate::support::{
-    Daemon, PATIENCE, SHORT_BLOCKS, assert_no_block_is_missing, exchange, records, request,
-};
+use crate::common::{PATIENCE, parse_lines};
+use crate::support::{Daemon, SHORT_BLOCKS, assert_no_block_is_missing, exchange, request};
 
 fn resident_mib(daemon: &Daemon) -> f64 {
     let status = std::fs::read_to_string(format!("/proc/{}/status", daemon.child.id())).unwrap_or_default();
@@ -73,7 +72,7 @@ fn fifty_clients_and_a_stalled_reader_hold_up_no_block() {
 
     let (status, output) = daemon.stop();
     assert_eq!(status, 0);
-    let written = records(&output);
+    let written = parse_lines(&output);
     assert_no_block_is_missing(&written);
     let summary = daemon.logged("summary")["message"].as_str().unwrap().to_owned();
     let blocks: usize = summary.split(' ').nth(1).unwrap().parse().unwrap();

@@ -8,7 +8,8 @@ use wptd::config::Config;
 use wptd::pipeline::Controls;
 use wptd::telemetry::{Snapshot, Status, table};
 
-use crate::support::{Daemon, exchange, finish, read_records, wait_for, wptd};
+use crate::common::{Finished, finish, read_lines, skipped, wait_for, wait_until, wptd};
+use crate::support::{Daemon, exchange};
 
 #[test]
 fn the_status_agrees_with_the_record_of_its_block() {
@@ -17,7 +18,7 @@ fn the_status_agrees_with_the_record_of_its_block() {
     let mut daemon = Daemon::start(&["--jsonl", path.to_str().unwrap()]);
     let status = daemon.run_on(3);
     assert_eq!(daemon.stop().0, 0);
-    let record = &read_records(&path)[status["latest"]["block"].as_u64().unwrap() as usize];
+    let record = &read_lines(&path)[status["latest"]["block"].as_u64().unwrap() as usize];
     assert_eq!(status["latest"]["power_w"], record["power_w"]);
     assert_eq!(record["reports"].as_array().unwrap().len(), 6);
     for (index, device) in status["devices"].as_array().unwrap().iter().enumerate() {
@@ -37,10 +38,11 @@ fn health_fails_while_blocks_have_stopped() {
     let (code, body) = wait_for(|| Some(daemon.get("/healthz")).filter(|(code, _)| *code != 200));
     assert!(code == 503 && body.starts_with("stalled: no block for"), "{code} {body}");
     let address = daemon.address.to_string();
-    let (_, out, err) = wait_for(|| Some(finish(&mut wptd(&["status", &address]))).filter(|run| run.0 == 1));
+    let Finished { stdout: out, stderr: err, .. } =
+        wait_for(|| Some(finish(&mut wptd(&["status", &address]))).filter(|run| run.status == Some(1)));
     assert!(out.contains("policy mcc") && err.contains("the daemon is stalled"), "{out}{err}");
     daemon.drain();
-    wait_for(|| (daemon.get("/healthz") == (200, "running\n".into())).then_some(()));
+    wait_until(|| daemon.get("/healthz") == (200, "running\n".into()));
 }
 
 #[test]
@@ -73,8 +75,8 @@ fn a_chosen_port_that_is_busy_is_an_error_before_any_file_is_touched() {
     std::fs::write(folder.path().join("records"), "kept").unwrap();
     let flags =
         ["run", "--blocks=1", "--jsonl=records", "--record=iq", &format!("--set=http.listen={address}")];
-    let (status, _, err) = finish(wptd(&flags).current_dir(&folder));
-    assert!(status == 1 && err.contains(&format!("http.listen: {address} is in use")), "{err}");
+    let Finished { status, stderr: err, .. } = finish(wptd(&flags).current_dir(&folder));
+    assert!(status == Some(1) && err.contains(&format!("http.listen: {address} is in use")), "{err}");
     assert_eq!(std::fs::read_to_string(folder.path().join("records")).unwrap(), "kept");
     assert_eq!(folder.path().read_dir().unwrap().count(), 1);
 }
@@ -82,12 +84,13 @@ fn a_chosen_port_that_is_busy_is_an_error_before_any_file_is_touched() {
 #[test]
 fn the_built_in_port_being_busy_is_only_a_warning() {
     let Ok(_holder) = TcpListener::bind("127.0.0.1:9150") else {
-        return crate::support::skip("another program has port 9150");
+        return skipped("another program has port 9150");
     };
-    let (status, out, err) = finish(&mut wptd(&["run", "--unpaced", "--blocks=2"]));
-    assert!(status == 0 && out.contains("summary: 2 blocks"), "{out}{err}");
+    let Finished { status, stdout: out, stderr: err } =
+        finish(&mut wptd(&["run", "--unpaced", "--blocks=2"]));
+    assert!(status == Some(0) && out.contains("summary: 2 blocks"), "{out}{err}");
     assert!(err.contains("WARN") && err.contains("127.0.0.1:9150 is in use"), "{err}");
-    assert_eq!(finish(&mut wptd(&["run", "--blocks=2", "--set=http.listen=127.0.0.1:9150"])).0, 1);
+    finish(&mut wptd(&["run", "--blocks=2", "--set=http.listen=127.0.0.1:9150"])).expect(1);
 }
 
 #[test]
@@ -96,17 +99,19 @@ fn status_prints_a_table_in_which_names_are_text() {
         Daemon::start(&[r#"--set=devices=[{"name": "a\u001b[2J\nb", "simulated": {"charge": 0.2}}]"#]);
     daemon.run_on(1);
     let setting = format!("--set=http.listen={}", daemon.address);
-    let (_, out, _) = wait_for(|| Some(finish(&mut wptd(&["status", &setting]))).filter(|run| run.0 == 0));
+    let Finished { stdout: out, .. } =
+        wait_for(|| Some(finish(&mut wptd(&["status", &setting]))).filter(|run| run.status == Some(0)));
     assert!(out.contains(r"a\u{1b}[2J\nb  low      reporting") && out.contains("(simulated)"), "{out}");
     assert!(out.lines().all(|line| line.chars().count() <= 80), "{out}");
-    let (_, out, _) = finish(&mut wptd(&["status", &format!("http://{}/", daemon.address), "--json"]));
+    let Finished { stdout: out, .. } =
+        finish(&mut wptd(&["status", &format!("http://{}/", daemon.address), "--json"]));
     assert_eq!(serde_json::from_str::<Value>(&out).unwrap()["devices"][0]["name"], "a\u{1b}[2J\nb");
 }
 
 #[test]
 fn status_says_why_it_has_nothing_to_show() {
     for flag in ["--set=http.listen=null", "127.0.0.1:0", "nowhere"] {
-        assert_eq!(finish(&mut wptd(&["status", flag])).0, 2, "{flag}");
+        assert_eq!(finish(&mut wptd(&["status", flag])).status, Some(2), "{flag}");
     }
     for (body, complaint) in
         [("<html>", "is not wptd"), (r#"{"version": 2, "release": "9.0"}"#, "release 9.0")]
@@ -118,8 +123,8 @@ fn status_says_why_it_has_nothing_to_show() {
             BufReader::new(&stream).lines().find(|line| line.as_ref().unwrap().is_empty());
             write!(stream, "HTTP/1.0 200 OK\r\n\r\n{body}").unwrap();
         });
-        let (status, _, err) = finish(&mut wptd(&["status", &address]));
-        assert!(status == 1 && err.contains(complaint), "{err}");
+        let Finished { status, stderr: err, .. } = finish(&mut wptd(&["status", &address]));
+        assert!(status == Some(1) && err.contains(complaint), "{err}");
     }
 }
 

@@ -2,6 +2,8 @@
 
 mod aids;
 mod clients;
+#[path = "../common/mod.rs"]
+mod common;
 mod http;
 mod metrics;
 mod notify;

@@ -2,7 +2,8 @@
 
 use serde_json::Value;
 
-use crate::support::{Daemon, pipe_to, wait_for};
+use crate::common::wait_for;
+use crate::support::{Daemon, pipe_to};
 
 const MANUAL: &str = include_str!("../../docs/metrics.md");
 

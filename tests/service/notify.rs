@@ -6,7 +6,8 @@ use std::time::Duration;
 use crossbeam_channel::{Receiver, unbounded};
 use tempfile::TempDir;
 
-use crate::support::{Daemon, PATIENCE, finish, wait_for, wptd};
+use crate::common::{PATIENCE, finish, wait_for, wptd};
+use crate::support::Daemon;
 
 const WATCHDOG: &str = "WATCHDOG=1\n";
 
@@ -84,6 +85,6 @@ fn the_watchdog_is_fed_only_while_blocks_come() {
 fn a_run_without_a_block_is_never_ready() {
     let manager = Manager::new();
     let mut command = wptd(&["run", "--blocks=0", "--set=http=null"]);
-    assert_eq!(finish(command.env("NOTIFY_SOCKET", manager.folder.path().join("notify"))).0, 0);
+    finish(command.env("NOTIFY_SOCKET", manager.folder.path().join("notify"))).expect(0);
     assert_eq!(manager.next(), "STOPPING=1\n");
 }

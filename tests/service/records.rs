@@ -3,19 +3,20 @@
 use std::fs;
 use std::os::unix::fs::symlink;
 
-use crate::support::{Daemon, assert_no_block_is_missing, finish, read_records, records, wait_for, wptd};
+use crate::common::{finish, parse_lines, read_lines, wait_for, wptd};
+use crate::support::{Daemon, assert_no_block_is_missing};
 
 #[test]
 fn append_keeps_what_is_there_and_ends_a_torn_line() {
     let file = tempfile::NamedTempFile::new().unwrap();
     fs::write(&file, "{\"block\": 7, \"rep").unwrap();
     let run = ["run", "--unpaced", "--blocks=2", "--set=http=null", "--jsonl", file.path().to_str().unwrap()];
-    assert_eq!(finish(wptd(&run).arg("--append")).0, 0);
+    finish(wptd(&run).arg("--append")).expect(0);
     let text = fs::read_to_string(&file).unwrap();
-    assert_eq!(records(text.strip_prefix("{\"block\": 7, \"rep\n").unwrap()).len(), 2);
-    assert_eq!(finish(&mut wptd(&run)).0, 0);
-    assert_eq!(read_records(file.path()).len(), 2);
-    assert_eq!(finish(&mut wptd(&["run", "--append"])).0, 2);
+    assert_eq!(parse_lines(text.strip_prefix("{\"block\": 7, \"rep\n").unwrap()).len(), 2);
+    finish(&mut wptd(&run)).expect(0);
+    assert_eq!(read_lines(file.path()).len(), 2);
+    finish(&mut wptd(&["run", "--append"])).expect(2);
 }
 
 #[test]
@@ -36,7 +37,7 @@ fn rotation_loses_no_record_even_when_the_reload_is_refused() {
     daemon.reload();
     daemon.run_on(2);
     assert_eq!(daemon.stop().0, 0);
-    assert_no_block_is_missing(&["first", "second", "now"].map(|name| read_records(&at(name))).concat());
+    assert_no_block_is_missing(&["first", "second", "now"].map(|name| read_lines(&at(name))).concat());
 }
 
 #[test]
@@ -47,7 +48,7 @@ fn a_file_that_was_truncated_gets_no_hole() {
     file.as_file().set_len(0).unwrap();
     daemon.run_on(2);
     daemon.stop();
-    assert!(read_records(file.path())[0]["block"].as_u64() > Some(0));
+    assert!(read_lines(file.path())[0]["block"].as_u64() > Some(0));
 }
 
 #[test]
@@ -64,5 +65,5 @@ fn a_full_disk_costs_records_until_the_file_is_reopened() {
     daemon.signal("HUP");
     wait_for(|| path.metadata().ok().filter(|file| file.len() > 0));
     assert_eq!(daemon.stop().0, 1);
-    assert!(!read_records(&path).is_empty());
+    assert!(!read_lines(&path).is_empty());
 }

@@ -5,7 +5,8 @@ use std::process::{Command, Stdio};
 
 use serde_json::{Value, json};
 
-use crate::support::{Daemon, SHORT_BLOCKS, assert_no_block_is_missing, read_records, skip};
+use crate::common::{WPTD, project, read_lines, skipped};
+use crate::support::{Daemon, SHORT_BLOCKS, assert_no_block_is_missing};
 
 fn powers_w(record: &Value) -> Vec<f64> {
     serde_json::from_value(record["power_w"].clone()).unwrap()
@@ -50,7 +51,7 @@ fn a_hundred_reloads_a_third_of_them_invalid_lose_no_block() {
     assert_eq!(status["reloads"], json!({ "applied": 67, "refused": 33, "refusal": null }));
     assert_eq!(daemon.stop().0, 0);
 
-    let records = read_records(&records);
+    let records = read_lines(&records);
     println!("{} blocks, {} late", records.len(), status["faults"]["late"]);
     assert_no_block_is_missing(&records);
     let count = |key: &str| records.iter().map(|record| record[key].as_array().unwrap().len()).sum::<usize>();
@@ -137,10 +138,10 @@ fn a_config_from_a_pipe_is_not_read_again_as_empty() {
 
 #[test]
 fn closing_the_terminal_ends_the_run_but_a_plain_sighup_does_not() {
-    let script = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/service/hang_up.py");
+    let script = project("tests/service/hang_up.py");
     let mut python = Command::new("python3");
-    match python.args([script, env!("CARGO_BIN_EXE_wptd")]).stdin(Stdio::null()).output() {
+    match python.arg(script).arg(WPTD).stdin(Stdio::null()).output() {
         Ok(output) => assert!(output.status.success(), "{output:?}"),
-        Err(_) => skip("python3 is not installed"),
+        Err(_) => skipped("python3 is not installed"),
     }
 }

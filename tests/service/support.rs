@@ -2,70 +2,27 @@
 
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{SocketAddr, TcpStream};
-use std::path::Path;
 use std::process::{Child, Command, Output, Stdio};
-use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, unbounded};
 use serde_json::Value;
 
-/// Only a failing test waits this long, so it can be generous to a loaded machine.
-pub const PATIENCE: Duration = Duration::from_secs(120);
+use crate::common::{PATIENCE, signal, skipped, wait_for, wptd};
 
 /// Blocks of 20 ms, so that a paced run has hundreds in seconds.
 pub const SHORT_BLOCKS: &str = "--set=air.block_s=0.02";
 pub const ANY_PORT: &str = "--set=http.listen=127.0.0.1:0";
-
-pub fn wptd(args: &[&str]) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_wptd"));
-    command.args(args).stdin(Stdio::null());
-    for name in ["RUST_LOG", "NOTIFY_SOCKET", "WATCHDOG_USEC", "WATCHDOG_PID"] {
-        command.env_remove(name);
-    }
-    command
-}
-
-/// The exit status, standard output and standard error.
-pub fn finish(command: &mut Command) -> (i32, String, String) {
-    let Output { status, stdout, stderr } = command.output().unwrap();
-    (status.code().unwrap(), String::from_utf8(stdout).unwrap(), String::from_utf8(stderr).unwrap())
-}
 
 /// Feeds `input` to another project's tool, or says that it is not installed.
 pub fn pipe_to(tool: &str, args: &[&str], input: &str) -> Option<Output> {
     let mut command = Command::new(tool);
     command.args(args).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
     let Ok(mut child) = command.spawn() else {
-        skip(&format!("{tool} is not installed"));
+        skipped(&format!("{tool} is not installed"));
         return None;
     };
     child.stdin.take().unwrap().write_all(input.as_bytes()).unwrap();
     Some(child.wait_with_output().unwrap())
-}
-
-/// Written past the test runner's capture, so that it is seen.
-pub fn skip(reason: &str) {
-    let _ = writeln!(std::io::stderr(), "skipped: {reason}");
-}
-
-#[track_caller]
-pub fn wait_for<T>(mut look: impl FnMut() -> Option<T>) -> T {
-    let started = Instant::now();
-    loop {
-        if let Some(found) = look() {
-            return found;
-        }
-        assert!(started.elapsed() < PATIENCE, "waited in vain");
-        std::thread::sleep(Duration::from_millis(20));
-    }
-}
-
-pub fn records(text: &str) -> Vec<Value> {
-    text.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
-}
-
-pub fn read_records(path: &Path) -> Vec<Value> {
-    records(&std::fs::read_to_string(path).unwrap())
 }
 
 #[track_caller]
@@ -151,8 +108,7 @@ impl Daemon {
     }
 
     pub fn signal(&self, name: &str) {
-        let kill = format!("kill -s {name} {}", self.child.id());
-        assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+        signal(&self.child, name);
     }
 
     /// Sends SIGHUP, and returns what the log says of the reload.
