@@ -6,8 +6,12 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use serde_json::{Value, json};
+use wptd::config::Config;
 
 use crate::common::{Finished, Folder, WPTD, finish, parse_lines, project};
+
+/// Set in the copy of a test that runs with a stand-in loaded.
+pub const INNER: &str = "WPTD_TEST_INNER";
 
 pub struct Bench {
     folder: Folder,
@@ -102,6 +106,20 @@ impl Bench {
     /// A whole run that must succeed. Its records are in [`Bench::records`].
     pub fn run(&self, blocks: usize) -> Finished {
         self.wptd(&format!("run --quiet --jsonl records.jsonl --blocks {blocks}")).expect(0)
+    }
+
+    /// Runs `inner` in a copy of this test's process that has the bench's stand-in, and gives it the bench's config.
+    pub fn within(&self, case: &str, inner: impl FnOnce(Config, &str)) {
+        if let Ok(case) = std::env::var(INNER) {
+            let scenario: Value = serde_json::from_slice(&std::fs::read("scenario.json").unwrap()).unwrap();
+            let settings: Vec<String> = serde_json::from_value(scenario["set"].clone()).unwrap();
+            inner(Config::load(scenario["config"].as_str().map(AsRef::as_ref), &settings).unwrap(), &case);
+            println!("inner test done");
+            std::process::exit(0);
+        }
+        let mut command = self.program(std::env::current_exe().unwrap());
+        command.env(INNER, case).args([std::thread::current().name().unwrap(), "--exact", "--nocapture"]);
+        finish(&mut command).expect(0).says("inner test done");
     }
 
     /// The whole lines of a JSON-lines file, which may still be growing.

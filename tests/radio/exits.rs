@@ -9,12 +9,9 @@ use wptd::pipeline::{self, Controls, Crew, Live, Outlet};
 use wptd::radio::{Connection, Faults, Lost, Radio, Receiver, Transmitter};
 use wptd_dsp::Sample;
 
-use crate::bench::Bench;
-use crate::common::{Running, finish, number, wait_until};
+use crate::bench::{Bench, INNER};
+use crate::common::{Running, number, wait_until};
 use crate::hackrf::{SLOW, TWO_RADIOS};
-
-/// Set in the copy of a test that runs with a stand-in loaded.
-const INNER: &str = "WPTD_TEST_INNER";
 
 fn benches() -> [Bench; 2] {
     [Bench::usrp(json!({}), &[]), Bench::hackrf(json!({}), &SLOW)]
@@ -62,20 +59,6 @@ fn probe_silences_a_hackrf_that_a_killed_run_left_on() {
     assert_eq!(transmitter(), "tx_on");
     bench.wptd("probe --set safety.band_hz=[914.5e6,915.5e6]").expect(0);
     assert_eq!(transmitter(), "idle");
-}
-
-/// Runs `inner` in a copy of this test's process that has the bench's stand-in, and gives it the bench's config.
-fn within(bench: &Bench, case: &str, inner: impl FnOnce(Config, &str)) {
-    if let Ok(case) = std::env::var(INNER) {
-        let scenario: Value = serde_json::from_slice(&std::fs::read("scenario.json").unwrap()).unwrap();
-        let settings: Vec<String> = serde_json::from_value(scenario["set"].clone()).unwrap();
-        inner(Config::load(scenario["config"].as_str().map(AsRef::as_ref), &settings).unwrap(), &case);
-        println!("inner test done");
-        std::process::exit(0);
-    }
-    let mut command = bench.program(std::env::current_exe().unwrap());
-    command.env(INNER, case).args([std::thread::current().name().unwrap(), "--exact", "--nocapture"]);
-    finish(&mut command).expect(0).says("inner test done");
 }
 
 /// A radio, or one of its halves, that goes wrong once power has been on the air for a while.
@@ -146,7 +129,7 @@ fn assert_ends_transmission(cases: [&str; 2]) {
     std::thread::scope(|scope| {
         for (case, bench) in cases.into_iter().flat_map(|case| benches().map(|bench| (case, bench))) {
             let attempt = move || {
-                within(&bench, case, run_until_it_fails);
+                bench.within(case, run_until_it_fails);
                 assert!(!bench.events(&["truth"]).is_empty(), "{case}: it never transmitted");
                 assert_silent(&bench);
             };
@@ -172,7 +155,7 @@ fn a_stalled_stage_ends_the_transmission() {
 #[test]
 fn a_stalled_transmit_stage_is_noticed_although_the_receiver_runs_on() {
     let bench = Bench::usrp(json!({}), &[]);
-    within(&bench, "transmit stalls", run_until_it_fails);
+    bench.within("transmit stalls", run_until_it_fails);
     assert_eq!(bench.events(&["underflow"]).len(), 1);
     assert!(bench.events(&["truth"]).iter().all(|truth| number(&truth["time_s"]) < 0.4));
 }
@@ -180,7 +163,7 @@ fn a_stalled_transmit_stage_is_noticed_although_the_receiver_runs_on() {
 #[test]
 fn a_hackrf_is_never_given_a_sample_that_would_wrap() {
     let bench = Bench::hackrf(json!({}), &[&SLOW[..], &["radio.lo_offset_hz=0"]].concat());
-    within(&bench, "", |config, _| {
+    bench.within("", |config, _| {
         let mut connection = wptd::radio::real(&config).unwrap().open(&Faults::default()).unwrap();
         connection.transmitter.write(0, &[Sample::new(1.5, 0.0); 1000], true).unwrap();
     });

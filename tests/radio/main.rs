@@ -1,6 +1,7 @@
 //! Real radios, through the real libSoapySDR, with the stand-ins of `standins/` in place of hardware.
 #![cfg(feature = "soapy")]
 
+mod allocation;
 mod bench;
 mod calibrate;
 #[path = "../common/mod.rs"]

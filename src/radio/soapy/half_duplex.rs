@@ -5,7 +5,7 @@
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use crossbeam_channel::{Sender, unbounded};
+use crossbeam_channel::{Sender, bounded};
 use wptd_dsp::Sample;
 
 use super::Setup;
@@ -19,6 +19,8 @@ use crate::radio::hackrf::{DEVICE_BUFFER, IN_FLIGHT, Plan, SWITCH_S, TAIL, TRANS
 use crate::radio::{Connection, Receiver, Timing, Transmitter};
 
 const STOP_POLL: Duration = Duration::from_millis(20);
+/// At most two wait for the receive stage, as each burst waits for the last one's allocation.
+const STRETCH_QUEUE: usize = 4;
 
 /// The two streams, of which one runs at a time.
 struct Switch {
@@ -82,13 +84,13 @@ impl Drop for Switch {
 }
 
 pub(super) fn connect_node(sink: Sink, source: Source, plan: Plan, setup: &Setup) -> Result<Connection> {
-    // It never holds more than two, as each burst waits for the last one's allocation.
-    let (heard, stretches) = unbounded();
+    let (heard, stretches) = bounded(STRETCH_QUEUE);
+    let (recycler, spent) = bounded(STRETCH_QUEUE);
     let (switch, timing) = (Switch::new(sink, source)?, plan.timing.clone());
     let buffer = vec![Sample::ZERO; plan.listened_transfers * TRANSFER];
     Ok(Connection {
-        transmitter: Box::new(Node { switch, plan, block: setup.frame.block() as u64, buffer, heard }),
-        receiver: Box::new(NodeEar { stretches, stretch: Stamped::default() }),
+        transmitter: Box::new(Node { switch, plan, block: setup.frame.block() as u64, buffer, heard, spent }),
+        receiver: Box::new(NodeEar { stretches, recycler, stretch: None }),
         timing,
     })
 }
@@ -100,6 +102,7 @@ struct Node {
     block: u64,
     buffer: Vec<Sample>,
     heard: Sender<Stamped>,
+    spent: crossbeam_channel::Receiver<Stamped>,
 }
 
 impl Transmitter for Node {
@@ -121,29 +124,37 @@ impl Transmitter for Node {
             is_whole &= self.switch.listen(transfer)?;
         }
         let listen = self.plan.timing.listen.start as u64..self.plan.timing.listen.end as u64;
-        let stretch = &self.buffer[self.plan.skipped..][..(listen.end - listen.start) as usize];
-        let _ = self.heard.send(match (start.is_multiple_of(self.block), is_whole) {
-            (true, true) => Stamped::new(start + listen.start, stretch.to_vec()),
-            (true, false) => Stamped::new(start + listen.end, Vec::new()),
+        let wanted = &self.buffer[self.plan.skipped..][..(listen.end - listen.start) as usize];
+        let mut stretch = self.spent.try_recv().unwrap_or_default();
+        match (start.is_multiple_of(self.block), is_whole) {
+            (true, true) => stretch.refill(start + listen.start, wanted),
+            (true, false) => stretch.refill(start + listen.end, &[]),
             // The run's last power, which nobody answers.
-            (false, _) => Stamped::new(start + samples.len() as u64, Vec::new()),
-        });
+            (false, _) => stretch.refill(start + samples.len() as u64, &[]),
+        }
+        let _ = self.heard.try_send(stretch);
         Ok(())
     }
 }
 
 struct NodeEar {
     stretches: crossbeam_channel::Receiver<Stamped>,
-    stretch: Stamped,
+    recycler: Sender<Stamped>,
+    /// One that has been given in part.
+    stretch: Option<Stamped>,
 }
 
 impl Receiver for NodeEar {
     fn read(&mut self, _: u64, samples: &mut [Sample]) -> Streaming<Option<(u64, usize)>> {
-        if self.stretch.is_spent() {
-            let Ok(stretch) = self.stretches.recv_timeout(STOP_POLL) else { return Ok(None) };
-            self.stretch = stretch;
+        let next = self.stretch.take().or_else(|| self.stretches.recv_timeout(STOP_POLL).ok());
+        let Some(mut stretch) = next else { return Ok(None) };
+        let given = stretch.give(samples);
+        if stretch.is_spent() {
+            let _ = self.recycler.try_send(stretch);
+        } else {
+            self.stretch = Some(stretch);
         }
-        Ok(Some(self.stretch.give(samples)))
+        Ok(Some(given))
     }
 }
 

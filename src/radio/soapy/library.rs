@@ -27,7 +27,8 @@ pub(super) fn start_logging() {
 
 unsafe extern "C" fn log(level: SoapySDRLogLevel, message: *const c_char) {
     static WARNED: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
-    if message.is_null() {
+    // A HackRF chatters at every burst, which must not cost the sample path a string.
+    if message.is_null() || (level > SOAPY_SDR_WARNING && !tracing::enabled!(tracing::Level::DEBUG)) {
         return;
     }
     // SAFETY: the library passes a terminated string that outlives this call.

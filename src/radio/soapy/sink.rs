@@ -40,7 +40,8 @@ impl Sink {
         let timeout_us =
             microseconds(TIMEOUT_S + lead_s + (2 * mtu + setup.frame.power().start) as f64 / rate_hz);
         let (device, faults) = (unit.device.clone(), setup.faults.clone());
-        Ok(Sink { stream, device, shift, amp_db, mtu, rate_hz, timeout_us, scratch: Vec::new(), faults })
+        let scratch = Vec::with_capacity(mtu);
+        Ok(Sink { stream, device, shift, amp_db, mtu, rate_hz, timeout_us, scratch, faults })
     }
 
     pub fn is_hackrf(&self) -> bool {

@@ -10,8 +10,11 @@ pub(super) struct Stamped {
 }
 
 impl Stamped {
-    pub fn new(start: u64, samples: Vec<Sample>) -> Stamped {
-        Stamped { start, samples, given: 0 }
+    /// Starts again with a copy of `samples`, in the same buffer. With none, it only tells the time.
+    pub fn refill(&mut self, start: u64, samples: &[Sample]) {
+        (self.start, self.given) = (start, 0);
+        self.samples.clear();
+        self.samples.extend_from_slice(samples);
     }
 
     pub fn is_spent(&self) -> bool {

@@ -100,8 +100,8 @@ struct PilotReceiver {
 }
 
 impl PilotReceiver {
-    /// The next block's window, or only its end if the pilot is overdue.
-    fn next_window(&mut self) -> Option<Stamped> {
+    /// Refills `window` with the next block's, or only its end if the pilot is overdue. False if it is too early.
+    fn find_window(&mut self) -> bool {
         let is_sent = self.block_start < self.written.load(Relaxed);
         while let Some(stretch) = self.watch.next_drop() {
             let found = self.acquirer.find_near(self.watch.samples(stretch.clone()), self.offset_hz);
@@ -113,14 +113,14 @@ impl PilotReceiver {
                 // Nothing comes before time 0.
                 let start = self.block_start.saturating_add_signed(self.listen.start);
                 let window = self.watch.samples(pilot.saturating_sub(self.block_start - start)..span.end);
-                let window = Stamped::new(start, window.to_vec());
+                self.window.refill(start, window);
                 (self.offset_hz, self.missed) = (lock.offset_hz, 0);
                 (self.due, self.block_start) = (pilot + self.block, self.block_start + self.block);
-                return Some(window);
+                return true;
             }
         }
         if !is_sent || self.watch.searched_until() < self.due + self.block / 2 {
-            return None;
+            return false;
         }
         self.missed += 1;
         if self.missed == DEAF_BLOCKS {
@@ -131,23 +131,21 @@ impl PilotReceiver {
         }
         let end = self.block_start + self.listen.end as u64;
         (self.due, self.block_start) = (self.due + self.block, self.block_start + self.block);
-        Some(Stamped::new(end, Vec::new()))
+        self.window.refill(end, &[]);
+        true
     }
 }
 
 impl Receiver for PilotReceiver {
     fn read(&mut self, _: u64, samples: &mut [Sample]) -> std::result::Result<Option<(u64, usize)>, Lost> {
-        if self.window.is_spent() {
-            let Some(window) = self.next_window() else {
-                match self.source.read(&mut self.buffer, 0.0)? {
-                    Read::Samples(count) => self.watch.push(self.watch.end(), &self.buffer[..count]),
-                    // No window may span a gap. Its length is unknown, so an MTU stands for it.
-                    Read::Gap => self.watch.push(self.watch.end() + self.buffer.len() as u64, &[]),
-                    Read::Nothing => {}
-                }
-                return Ok(None);
-            };
-            self.window = window;
+        if self.window.is_spent() && !self.find_window() {
+            match self.source.read(&mut self.buffer, 0.0)? {
+                Read::Samples(count) => self.watch.push(self.watch.end(), &self.buffer[..count]),
+                // No window may span a gap. Its length is unknown, so an MTU stands for it.
+                Read::Gap => self.watch.push(self.watch.end() + self.buffer.len() as u64, &[]),
+                Read::Nothing => {}
+            }
+            return Ok(None);
         }
         Ok(Some(self.window.give(samples)))
     }
