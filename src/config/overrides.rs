@@ -8,8 +8,10 @@ use crate::text;
 
 /// No key lies deeper than this.
 const MAX_DEPTH: usize = 8;
+/// Each item that a star stands for gets a copy of the value.
+const MAX_STARRED: usize = 4096;
 
-/// Applies one `key=VALUE`. A list index is written `devices.0.name` or `devices[0].name`.
+/// Applies one `key=VALUE`. A list index is written `devices.0.name` or `devices[0].name`, and `*` is every index.
 pub(super) fn apply(root: &mut Value, setting: &str) -> Result<()> {
     let refuse = |problem: String| Error::Input(format!("--set {}: {problem}", text::printable(setting)));
     let Some((path, written)) = setting.split_once('=') else {
@@ -30,12 +32,23 @@ pub(super) fn apply(root: &mut Value, setting: &str) -> Result<()> {
     if let (["devices", _, ..], Some(sections)) = (steps.as_slice(), root.as_object_mut()) {
         sections.entry("devices").or_insert_with(|| Config::default().to_json()["devices"].take());
     }
-    let mut place = root;
+    let mut places = vec![root];
     for step in steps {
-        place = descend(place, step).map_err(refuse)?;
+        for place in std::mem::take(&mut places) {
+            match (place, step) {
+                (Value::Array(items), "*") => places.extend(items),
+                (place, _) => places.push(descend(place, step).map_err(refuse)?),
+            }
+        }
     }
-    *place = value;
-    Ok(())
+    match places.len() {
+        0 => Err(refuse("the list is empty, so the star stands for nothing".into())),
+        1..=MAX_STARRED => {
+            places.into_iter().for_each(|place| *place = value.clone());
+            Ok(())
+        }
+        _ => Err(refuse(format!("the star stands for more than {MAX_STARRED} items; shorten the list"))),
+    }
 }
 
 fn descend<'a>(place: &'a mut Value, step: &str) -> std::result::Result<&'a mut Value, String> {

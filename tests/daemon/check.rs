@@ -1,6 +1,6 @@
 //! `wptd check`, and the refusals that `run` shares with it.
 
-use crate::common::project;
+use crate::common::{items, number, project};
 use crate::support::Bench;
 
 #[test]
@@ -68,6 +68,33 @@ fn a_bad_value_is_refused_with_its_path_and_the_remedy() {
         for command in ["check", "run --blocks 1"] {
             Bench::new().wptd(command, &[setting]).is_refused(phrases);
         }
+    }
+}
+
+#[test]
+fn a_star_in_a_setting_stands_for_every_item_of_a_list() {
+    let loads_w = |settings: &[&str]| {
+        let printed = Bench::new().wptd("config", settings).expect(0).stdout;
+        let config: serde_json::Value = serde_json::from_str(&printed).unwrap();
+        items(&config["devices"])
+            .iter()
+            .map(|device| number(&device["simulated"]["load_w"]))
+            .collect::<Vec<_>>()
+    };
+    assert_eq!(loads_w(&["devices.*.simulated.load_w=0.25"]), [0.25; 6]);
+    let in_order =
+        ["devices=[{},{},{}]", "devices[*].simulated.load_w=0.25", "devices.1.simulated.load_w=0.5"];
+    assert_eq!(loads_w(&in_order), [0.25, 0.5, 0.25]);
+
+    let many = format!("devices=[{}]", ["{}"; 5000].join(","));
+    let refusals: [(&[&str], &str); 4] = [
+        (&["devices.*.simulated.lode_w=1"], "did you mean \"load_w\""),
+        (&["air.*=1"], "air.*: unknown key"),
+        (&["devices=[]", "devices.*.name=x"], "the list is empty"),
+        (&[&many, "devices.*.name=x"], "more than 4096"),
+    ];
+    for (settings, phrase) in refusals {
+        Bench::new().wptd("check", settings).is_refused(&[phrase]);
     }
 }
 
