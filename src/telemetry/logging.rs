@@ -4,6 +4,7 @@ use std::io::{self, IsTerminal, Write};
 use std::sync::{LazyLock, OnceLock};
 use std::time::Duration;
 
+use console::Term;
 use crossbeam_channel::{Sender, bounded};
 use indicatif::{MultiProgress, ProgressBar};
 use serde_json::json;
@@ -11,6 +12,8 @@ use tracing::Level;
 use tracing_subscriber::EnvFilter;
 use tracing_subscriber::fmt::format::Writer;
 use tracing_subscriber::fmt::time::{FormatTime, SystemTime};
+
+use super::screen;
 
 const QUEUED_LINES: usize = 4096;
 const FLUSH_PATIENCE: Duration = Duration::from_secs(1);
@@ -29,7 +32,8 @@ pub enum Format {
 static FORMAT: OnceLock<Format> = OnceLock::new();
 static QUEUE: OnceLock<Sender<Message>> = OnceLock::new();
 /// What is redrawn in place at the bottom of the terminal. Log lines go above it.
-static LIVE: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
+static LIVE: LazyLock<MultiProgress> =
+    LazyLock::new(|| MultiProgress::with_draw_target(screen::draw_target(Term::buffered_stderr())));
 
 /// Logs at the level that `RUST_LOG` names, or else `info`.
 pub fn start(format: Format) {
@@ -85,7 +89,7 @@ pub fn show_progress(bar: ProgressBar) -> ProgressBar {
 
 /// Keeps `bar` below the log, on standard output.
 pub fn show_result(bar: ProgressBar) -> ProgressBar {
-    LIVE.set_draw_target(indicatif::ProgressDrawTarget::stdout());
+    LIVE.set_draw_target(screen::draw_target(Term::buffered_stdout()));
     LIVE.add(bar)
 }
 

@@ -7,6 +7,7 @@ mod history;
 pub mod logging;
 mod record;
 mod recorder;
+mod screen;
 mod snapshot;
 mod status;
 mod summary;
