@@ -29,7 +29,7 @@ pub fn start_recorder(
     let (tap, tapped, recycler) = Tap::new(paced, windows_only, controls);
     crew.spawn("recorder", Duty::File, move || {
         let written = write(&mut recording, &tapped, &recycler, &frame, direction);
-        // A radio that never opened leaves no files in the way of the next try.
+        // A radio that never opened leaves no new files in the way of the next try, and old ones as they were.
         let finished = if recording.samples() == 0 && written.is_ok() {
             recording.discard()
         } else {

@@ -21,11 +21,13 @@ pub(super) struct DataFile {
 }
 
 impl DataFile {
-    pub fn new(file: File, format: SampleFormat) -> io::Result<DataFile> {
-        if file.metadata()?.len() > 0 {
-            file.set_len(0)?;
-        }
-        Ok(DataFile { file, format, bytes: 0, hasher: Sha512::new(), encoded: Vec::new() })
+    pub fn new(file: File, format: SampleFormat) -> DataFile {
+        DataFile { file, format, bytes: 0, hasher: Sha512::new(), encoded: Vec::new() }
+    }
+
+    /// Empties the file. It comes before any other write.
+    pub fn begin(&self) -> io::Result<()> {
+        if self.file.metadata()?.len() > 0 { self.file.set_len(0) } else { Ok(()) }
     }
 
     pub fn samples(&self) -> u64 {

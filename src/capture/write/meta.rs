@@ -31,6 +31,8 @@ const CLOSING: &str = "\n  ]\n}\n";
 pub(super) struct MetaFile {
     file: File,
     path: PathBuf,
+    /// The text with which `begin` replaces the file's.
+    first_text: String,
     checksum_at: u64,
     /// The offsets of the segments and of their room.
     room: Range<u64>,
@@ -56,19 +58,24 @@ impl MetaFile {
         let room = text.len() as u64..text.len() as u64 + FIRST_ROOM_BYTES;
         text += &(" ".repeat(FIRST_ROOM_BYTES as usize) + AFTER_SEGMENTS);
         let annotations_end = text.len() as u64;
-        file.set_len(0)?;
-        file.write_all_at((text + CLOSING).as_bytes(), 0)?;
         // Through a link, the successor must replace the file and not the link.
         let path = path.canonicalize()?;
         Ok(MetaFile {
             file,
             path,
+            first_text: text + CLOSING,
             checksum_at,
             segments_end: room.start,
             room,
             annotations_end,
             successor: None,
         })
+    }
+
+    /// Replaces what the file holds. It comes before any other write.
+    pub fn begin(&self) -> io::Result<()> {
+        self.file.set_len(0)?;
+        self.file.write_all_at(self.first_text.as_bytes(), 0)
     }
 
     pub fn add_segment(&mut self, entry: &str) -> io::Result<()> {

@@ -52,6 +52,9 @@ pub struct Recording {
     /// Annotations not yet written, because the samples of the first are still coming.
     waiting: VecDeque<Annotation>,
     last_annotated: u64,
+    has_begun: bool,
+    /// The files that still hold an earlier recording.
+    old_files: Vec<PathBuf>,
 }
 
 impl Recording {
@@ -85,6 +88,7 @@ impl Recording {
         }
     }
 
+    /// Files that exist are opened, but keep their contents until the first sample or `finish`.
     pub fn create(prefix: impl AsRef<Path>, options: &Options) -> Result<Recording> {
         let prefix = prefix.as_ref();
         if ![SampleFormat::CF32, SampleFormat::CS16].contains(&options.format) {
@@ -95,7 +99,7 @@ impl Recording {
         }
         Recording::check(prefix, options.overwrite)?;
         let [meta_path, data_path] = Recording::paths(prefix);
-        // Both are opened before either is emptied, so that a refusal costs an old recording nothing.
+        let old_files = Recording::paths(prefix).into_iter().filter(|path| path.exists()).collect();
         let meta_is_new = meta_path.symlink_metadata().is_err();
         let meta = open(&meta_path, options.overwrite)?;
         let data = open(&data_path, options.overwrite).inspect_err(|_| {
@@ -109,15 +113,29 @@ impl Recording {
             return Err(Error::Input(format!("{path} is being recorded already; choose another prefix")));
         }
         let failed = |error| write_failure(prefix, &error);
-        Ok(Recording {
+        let mut recording = Recording {
             prefix: prefix.into(),
             center_hz: options.center_hz,
-            data: DataFile::new(data, options.format).map_err(failed)?,
+            data: DataFile::new(data, options.format),
             meta: MetaFile::new(meta, &meta_path, &global(options)).map_err(failed)?,
             timeline: Timeline::default(),
             waiting: VecDeque::new(),
             last_annotated: 0,
-        })
+            has_begun: false,
+            old_files,
+        };
+        if recording.old_files.is_empty() {
+            recording.begin()?;
+        }
+        Ok(recording)
+    }
+
+    fn begin(&mut self) -> Result<()> {
+        if !self.has_begun {
+            self.data.begin().and_then(|()| self.meta.begin()).map_err(|error| self.failure(&error))?;
+            (self.has_begun, self.old_files) = (true, Vec::new());
+        }
+        Ok(())
     }
 
     /// Stores samples. A jump forwards in `stream_index` is a gap, and starts a new segment.
@@ -131,6 +149,7 @@ impl Recording {
                 "samples at {stream_index} came to the recording out of order"
             )));
         }
+        self.begin()?;
         if next != Some(stream_index) {
             // The segment goes first: one with no samples is ignored, but samples with none would be misplaced.
             let mut segment = json!({
@@ -166,16 +185,18 @@ impl Recording {
         self.data.samples()
     }
 
-    /// Removes both files.
+    /// Removes both files, unless they still hold an earlier recording.
     pub fn discard(self) -> Result<()> {
         Recording::paths(&self.prefix)
             .iter()
+            .filter(|path| !self.old_files.contains(path))
             .try_for_each(fs::remove_file)
             .map_err(|error| self.failure(&error))
     }
 
     /// Writes the last annotations and the checksum, and waits for the disk to have everything.
     pub fn finish(mut self) -> Result<()> {
+        self.begin()?;
         // The checksum has its place already, so it gets there even on a full disk.
         let steps = [self.write_annotations(true), self.meta.seal(&self.data.sha512()), self.data.sync()];
         steps.into_iter().collect::<io::Result<()>>().map_err(|error| self.failure(&error))
