@@ -1,11 +1,11 @@
 //! `wptd simulate`
 
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use rayon::prelude::*;
 use serde_json::json;
 
+use super::work::{WorkArgs, progress_bar};
 use super::{ConfigArgs, print};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::study::summary::Summary;
 use crate::study::{SECONDS_PER_HOUR, limit, network, placement, run_rng};
 
@@ -28,33 +28,6 @@ pub(super) struct Args {
     /// Write one JSON object instead of text
     #[arg(long)]
     json: bool,
-}
-
-/// The flags that `simulate` and `study` share.
-#[derive(clap::Args)]
-pub(super) struct WorkArgs {
-    /// The same seed gives the same results, on any number of threads
-    #[arg(long, value_name = "S", default_value_t = 0)]
-    pub seed: u64,
-    /// How many runs to work on at once [default: one for each core]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
-    threads: Option<u16>,
-}
-
-impl WorkArgs {
-    pub fn pool(&self) -> Result<rayon::ThreadPool> {
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.unwrap_or(0).into()).build();
-        pool.map_err(|error| Error::Runtime(format!("cannot start the threads: {error}; lower --threads")))
-    }
-}
-
-/// A bar on standard error, if that is a terminal.
-pub(super) fn progress_bar(runs: usize) -> ProgressBar {
-    let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} runs, {eta} left");
-    let bar =
-        ProgressBar::new(runs as u64).with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
-    bar.tick();
-    bar.with_finish(ProgressFinish::AndClear)
 }
 
 pub(super) fn run(args: Args) -> Result<()> {

@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use rayon::prelude::*;
 
-use super::simulate::{WorkArgs, progress_bar};
+use super::work::{WorkArgs, progress_bar};
 use super::{ConfigArgs, print};
 use crate::error::{Error, Result};
 use crate::study::figure::{self, Row};
