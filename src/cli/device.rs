@@ -1,23 +1,21 @@
 //! `wptd device`
 
-use std::fs::File;
-use std::io::{self, Write};
-use std::os::fd::AsFd;
-use std::path::{Path, PathBuf};
+use std::io::Write;
+use std::path::PathBuf;
+use std::sync::Arc;
 
-use crossbeam_channel::Receiver;
+use crossbeam_channel::Sender;
 
 use super::session::Records;
 use super::{ConfigArgs, radio_job};
 use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::lab::emulator::{Answer, Emulator};
-use crate::pipeline::{Controls, Crew, Duty};
+use crate::pipeline::{Controls, Crew};
 use crate::radio::{self, Fault, Role};
+use crate::telemetry::{Destination, LineFormat, OnFailure, start_lines};
 use crate::text::printable;
 use crate::units::w_to_dbm;
-
-const QUEUED_ANSWERS: usize = 256;
 
 /// Make a second radio act as the config's devices: it answers pilots, and charges simulated batteries
 #[derive(clap::Args)]
@@ -47,23 +45,14 @@ pub(super) fn run(args: Args) -> Result<()> {
     let mut radio = radio::real_as(Role::Device, &config)?;
     refuse_unsafe(&config)?;
     let records = Records::new(args.jsonl.as_deref(), args.config.config.as_slice())?;
-    let mut outputs = Vec::new();
-    if let Some(path) = &args.jsonl {
-        outputs.push((open(path)?, Form::Json));
-    }
-    if !args.quiet && !records.takes_stdout() {
-        outputs.push((open(Path::new("-"))?, Form::Plain));
-    }
 
     let controls = Controls::new(config);
     let mut crew = Crew::new(controls.clone());
-    let (answers, answered) = crossbeam_channel::bounded(QUEUED_ANSWERS);
-    let mut emulator = Emulator::new(controls.clone(), &indices, args.seed, args.blocks, answers)?;
-    let writer_controls = controls.clone();
-    crew.spawn("records", Duty::Output, move || write(&answered, outputs, &writer_controls))?;
+    let outputs = records.outputs(!args.quiet && !records.takes_stdout());
+    let writers = outputs.map(|(to, format)| start_writer(&mut crew, to, format)).collect::<Result<_>>()?;
+    let mut emulator = Emulator::new(controls.clone(), &indices, args.seed, args.blocks, writers)?;
     let pilots = radio_job::supervise(crew, move || emulator.run(radio.as_mut()))?;
-    records.print_summary(summary(pilots, &controls));
-    Ok(())
+    records.print_summary(summary(pilots, &controls))
 }
 
 /// A device's radio sends no power but its longest reply, so that is what the safety checks must see.
@@ -94,42 +83,13 @@ fn chosen(only: &[usize], devices: usize) -> Result<Vec<usize>> {
     Ok((0..devices).filter(|index| only.is_empty() || only.contains(index)).collect())
 }
 
-enum Form {
-    Json,
-    Plain,
-}
-
-fn open(path: &Path) -> Result<File> {
-    // Standard output gets a handle of its own, so that a blocked write holds no lock that the exit needs.
-    let opened = if path == Path::new("-") {
-        io::stdout().as_fd().try_clone_to_owned().map(File::from)
-    } else {
-        File::create(path)
-    };
-    opened.map_err(|error| {
-        Error::Input(format!("cannot write {}: {error}", printable(&path.to_string_lossy())))
+fn start_writer(crew: &mut Crew, to: Destination, format: LineFormat) -> Result<Sender<Arc<Answer>>> {
+    let config = crew.controls().config();
+    let (names, is_relative) = (config.device_names(), config.radio.rx_full_scale_dbm.is_none());
+    start_lines(crew, to, OnFailure::FailUnlessReaderLeft, move |answer: &Answer, line| match format {
+        LineFormat::Json => Ok(serde_json::to_writer(line, answer)?),
+        LineFormat::Plain => line.write_all(plain(answer, &names, is_relative).as_bytes()),
     })
-}
-
-fn write(answers: &Receiver<Answer>, mut outputs: Vec<(File, Form)>, controls: &Controls) -> Result<()> {
-    let config = controls.config();
-    let names = config.device_names();
-    for answer in answers {
-        for (output, form) in &mut outputs {
-            let line = match form {
-                Form::Json => serde_json::json!(answer).to_string(),
-                Form::Plain => plain(&answer, &names, config.radio.rx_full_scale_dbm.is_none()),
-            };
-            match output.write_all((line + "\n").as_bytes()) {
-                Ok(()) => {}
-                // The reader has all it wants, as `head` does.
-                Err(error) if error.kind() == io::ErrorKind::BrokenPipe => controls.stop(),
-                Err(error) => return Err(Error::Runtime(format!("cannot write the records: {error}"))),
-            }
-        }
-        controls.meters().handled_records.add(1);
-    }
-    Ok(())
 }
 
 fn plain(answer: &Answer, names: &[String], is_relative: bool) -> String {

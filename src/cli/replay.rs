@@ -3,10 +3,10 @@
 use std::io::IsTerminal;
 use std::path::PathBuf;
 
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::ProgressBar;
 
-use super::ConfigArgs;
 use super::session::{self, Records};
+use super::{ConfigArgs, styled};
 use crate::capture::SampleFormat;
 use crate::capture::read::{Capture, Stated};
 use crate::capture::write::Recording;
@@ -90,14 +90,16 @@ pub(super) fn run(args: Args) -> Result<()> {
     progress.finish_and_clear();
 
     if let Ok(findings) = findings.try_recv() {
+        let status = status.snapshot();
         if findings.blocks == 0 && !controls.is_stopping() {
             tracing::warn!("{}", no_frame(&findings));
         }
-        if is_marked && findings.blocks > 0 && status.snapshot().total(|slots| slots.reports) == 0 {
+        if is_marked && findings.blocks > 0 && status.total(|slots| slots.reports) == 0 {
             tracing::warn!("the recording's marks gave no report; if its samples were edited, try --search");
         }
-        let summary = telemetry::summary(&status.snapshot(), &controls);
-        records.print_summary(format!("{summary}\n  {}", describe(&findings, progress.position(), rate_hz)));
+        let summary = telemetry::summary(&status, &controls);
+        let capture = describe(&findings, progress.position(), rate_hz);
+        return outcome.and(records.print_summary(format!("{summary}\n  {capture}")));
     }
     outcome
 }
@@ -108,11 +110,7 @@ fn progress_bar(total_samples: Option<u64>) -> ProgressBar {
         Some(total) => (ProgressBar::new(total), "{wide_bar} {percent} %, {eta} left"),
         None => (ProgressBar::no_length(), "{spinner} {human_pos} samples"),
     };
-    logging::show_progress(
-        bar.with_style(
-            ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()),
-        ),
-    )
+    logging::show_progress(styled(bar, template))
 }
 
 fn no_frame(findings: &Findings) -> &'static str {

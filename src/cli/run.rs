@@ -4,11 +4,11 @@ use std::io::IsTerminal;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::ProgressBar;
 
-use super::ConfigArgs;
 use super::record::RecordArgs;
 use super::session::{self, Records};
+use super::{ConfigArgs, styled};
 use crate::config::{Config, RadioKind};
 use crate::error::{Error, Result};
 use crate::pipeline::{self, Controls, Crew, Live};
@@ -89,16 +89,17 @@ pub(super) fn run(args: Args) -> Result<()> {
     let outcome = runtime.block_on(crew.supervise(stall));
     notifier.finish();
     let status = status.snapshot();
+    let mut summary = telemetry::summary(&status, &controls);
     if let Some(table) = table {
         table.finish_and_clear();
         if status.blocks > 0 {
-            records.print_summary(telemetry::table(&Snapshot::new(&status, &controls), usize::MAX) + "\n");
+            summary = telemetry::table(&Snapshot::new(&status, &controls), usize::MAX) + "\n\n" + &summary;
         }
     }
-    if outcome.is_ok() || status.blocks > 0 {
-        records.print_summary(telemetry::summary(&status, &controls));
+    if outcome.is_err() && status.blocks == 0 {
+        return outcome;
     }
-    outcome
+    outcome.and(records.print_summary(summary))
 }
 
 type Truths = Option<crossbeam_channel::Receiver<Truth>>;
@@ -123,8 +124,7 @@ fn choose_radio(config: &Config, args: &Args) -> Result<(Box<dyn Radio>, Truths)
 
 /// Redraws the table, on a thread of its own as a terminal may block, until the returned bar is finished.
 fn show_table(status: SharedStatus, controls: Controls) -> ProgressBar {
-    let style = ProgressStyle::with_template("{msg}").unwrap_or_else(|_| ProgressStyle::default_spinner());
-    let table = logging::show_result(ProgressBar::no_length().with_style(style));
+    let table = logging::show_result(styled(ProgressBar::no_length(), "{msg}"));
     let drawn = table.clone();
     std::thread::spawn(move || {
         while !drawn.is_finished() {

@@ -1,5 +1,6 @@
 //! What the commands that run a pipeline share: signals, records and the summary.
 
+use std::io::IsTerminal;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -41,7 +42,11 @@ pub(super) fn runtime(controls: &Controls) -> Result<Runtime> {
 }
 
 /// Where `--jsonl` sends the block records, which decides where the summary goes.
-pub(super) struct Records(Option<Destination>);
+pub(super) struct Records {
+    destination: Option<Destination>,
+    /// Asked at the start, as a terminal that has been closed no longer looks like one.
+    has_terminal: bool,
+}
 
 impl Records {
     /// `kept` are files that the records must not replace.
@@ -55,42 +60,46 @@ impl Records {
                 "--jsonl would overwrite {path}, which is in use; name another file"
             )));
         }
-        Ok(Records(destination))
+        Ok(Records { destination, has_terminal: std::io::stdout().is_terminal() })
     }
 
     /// Adds to the file rather than replace it.
     pub fn keep_earlier(&mut self) {
-        if let Some(Destination::File { append, .. }) = &mut self.0 {
+        if let Some(Destination::File { append, .. }) = &mut self.destination {
             *append = true;
         }
     }
 
     pub fn takes_stdout(&self) -> bool {
-        self.0 == Some(Destination::Stdout)
+        self.destination == Some(Destination::Stdout)
     }
 
-    /// Starts the writer of the records and, if asked, that of a plain line a block on standard output.
+    /// Where the records go and, if asked, a plain line for each.
+    pub fn outputs(&self, plain_lines: bool) -> impl Iterator<Item = (Destination, LineFormat)> {
+        let json = self.destination.clone().map(|destination| (destination, LineFormat::Json));
+        json.into_iter().chain(plain_lines.then_some((Destination::Stdout, LineFormat::Plain)))
+    }
+
+    /// Starts a writer of blocks for each of the outputs.
     pub fn start(&self, crew: &mut Crew, plain_lines: bool, paced: bool) -> Result<Audience> {
-        let json = self.0.clone().map(|destination| (destination, LineFormat::Json));
-        let plain = plain_lines.then_some((Destination::Stdout, LineFormat::Plain));
-        let writers = json.into_iter().chain(plain).map(|(to, format)| start_writer(crew, to, format, paced));
+        let writers = self.outputs(plain_lines).map(|(to, format)| start_writer(crew, to, format, paced));
         Ok(Audience { writers: writers.collect::<Result<_>>()?, ..Audience::default() })
     }
 
     /// Prints to standard output, or to standard error if the records have that.
-    pub fn print_summary(&self, text: String) {
+    /// A reader that has left or stopped reading is no failure, and neither is a closed terminal.
+    pub fn print_summary(&self, text: String) -> Result<()> {
         logging::flush();
         let to_stderr = self.takes_stdout();
-        let (done, printed) = crossbeam_channel::bounded::<()>(0);
+        let (done, printed) = crossbeam_channel::bounded(1);
         std::thread::spawn(move || {
             if to_stderr {
                 logging::print(tracing::Level::INFO, &text);
             } else {
-                let _ = super::print(&(text + "\n"));
+                let _ = done.send(super::print(&(text + "\n")));
             }
-            drop(done);
         });
-        let _ = printed.recv_timeout(PRINT_PATIENCE);
+        printed.recv_timeout(PRINT_PATIENCE).ok().filter(|_| !self.has_terminal).unwrap_or(Ok(()))
     }
 }
 

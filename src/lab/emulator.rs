@@ -1,5 +1,7 @@
 //! Devices behind a real radio. They are the virtual radio's devices, but share one antenna and one crystal.
 
+use std::sync::Arc;
+
 use crossbeam_channel::Sender;
 use rand::SeedableRng;
 use serde::Serialize;
@@ -60,7 +62,7 @@ pub struct Emulator {
     time_s: f64,
     pilots: u64,
     most_pilots: Option<u64>,
-    answers: Sender<Answer>,
+    writers: Vec<Sender<Arc<Answer>>>,
 }
 
 /// All devices' replies to one pilot, as one burst.
@@ -93,7 +95,7 @@ impl Emulator {
         indices: &[usize],
         seed: u64,
         most_pilots: Option<u64>,
-        answers: Sender<Answer>,
+        writers: Vec<Sender<Arc<Answer>>>,
     ) -> Result<Emulator> {
         let config = controls.config();
         let frame = config.frame()?;
@@ -110,7 +112,7 @@ impl Emulator {
             time_s: 0.0,
             pilots: 0,
             most_pilots,
-            answers,
+            writers,
             controls,
             frame,
         })
@@ -157,7 +159,7 @@ impl Emulator {
                     self.controls.faults().note(Fault::Saturated, detail);
                 }
                 let pilot_start = stretch.start + lock.start as u64;
-                burst = self.answer(pilot_start, lock);
+                self.answer(pilot_start, lock, &mut burst);
                 watch.skip_to(pilot_start + self.frame.uplink().end as u64);
             }
             burst.write_until(now + ahead, transmitter.as_mut())?;
@@ -194,12 +196,13 @@ impl Emulator {
         }
     }
 
-    /// Lets every device answer the pilot that the responder has just heard.
-    fn answer(&mut self, pilot_start: u64, lock: Lock) -> Burst {
+    /// Lets every device answer the pilot that the responder has just heard, in `burst`.
+    fn answer(&mut self, pilot_start: u64, lock: Lock, burst: &mut Burst) {
         self.settle();
         let (frame, harvested_j) = (&self.frame, std::mem::take(&mut self.unrecorded_j));
         let uplink = frame.uplink();
-        let mut burst = Burst { start: pilot_start + uplink.start as u64, ..Burst::default() };
+        (burst.start, burst.written) = (pilot_start + uplink.start as u64, 0);
+        burst.samples.clear();
         let (mut reports, mut batteries) = (Vec::new(), Vec::new());
         for (index, device) in &mut self.devices {
             let is_away = device.is_away(self.time_s);
@@ -223,11 +226,13 @@ impl Emulator {
         }
         let pilot_w = f64::from(self.responder.powers().iter().sum::<f32>()) * self.full_scale_w;
         let (block, offset_hz) = (self.pilots, lock.offset_hz);
-        let answer = Answer { block, offset_hz, pilot_w, reports, batteries, version: RECORD_VERSION };
+        let answer =
+            Arc::new(Answer { block, offset_hz, pilot_w, reports, batteries, version: RECORD_VERSION });
         let meters = self.controls.meters();
-        if self.answers.try_send(answer).is_ok() { &meters.queued_records } else { &meters.dropped_records }
-            .add(1);
+        for writer in &self.writers {
+            let is_queued = writer.try_send(answer.clone()).is_ok();
+            if is_queued { &meters.queued_records } else { &meters.dropped_records }.add(1);
+        }
         self.pilots += 1;
-        burst
     }
 }

@@ -38,12 +38,26 @@ pub struct Crew {
     stages: Vec<Option<(&'static str, Duty)>>,
     report: mpsc::UnboundedSender<Ended>,
     ended: mpsc::UnboundedReceiver<Ended>,
+    last_steps: Vec<Box<dyn FnOnce() -> Result<()> + Send + Sync>>,
+    unjammers: Vec<Box<dyn Fn() -> u64 + Send + Sync>>,
+    /// The tick of the run's ending at which records were last dropped to free a stage, and how many in all.
+    unjammed_tick: u32,
+    unjammed_records: u64,
 }
 
 impl Crew {
     pub fn new(controls: Controls) -> Crew {
         let (report, ended) = mpsc::unbounded_channel();
-        Crew { controls, stages: Vec::new(), report, ended }
+        Crew {
+            controls,
+            stages: Vec::new(),
+            report,
+            ended,
+            last_steps: Vec::new(),
+            unjammers: Vec::new(),
+            unjammed_tick: 0,
+            unjammed_records: 0,
+        }
     }
 
     pub fn controls(&self) -> &Controls {
@@ -72,9 +86,25 @@ impl Crew {
         Ok(())
     }
 
+    /// Has `step` done at the end, unless the run fails.
+    pub(crate) fn after_success(&mut self, step: impl FnOnce() -> Result<()> + Send + Sync + 'static) {
+        self.last_steps.push(Box::new(step));
+    }
+
+    /// `unjam` empties a writer's queue if it is full, and returns the number of records. It is called when
+    /// stages outlast their grace, as they may be waiting for that writer.
+    pub(crate) fn on_jam(&mut self, unjam: impl Fn() -> u64 + Send + Sync + 'static) {
+        self.unjammers.push(Box::new(unjam));
+    }
+
     /// Waits for every stage to end, and returns the first failure. With a `stall` limit the run is paced:
     /// that long without a block is a failure, and a reader that never reads is not waited for.
     pub async fn supervise(mut self, stall: Option<Duration>) -> Result<()> {
+        self.watch(stall).await?;
+        self.last_steps.into_iter().try_for_each(|step| step())
+    }
+
+    async fn watch(&mut self, stall: Option<Duration>) -> Result<()> {
         let mut ticks = tokio::time::interval(TICK);
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let mut outcome = Ok(());
@@ -88,6 +118,7 @@ impl Crew {
                 _ = ticks.tick() => {
                     if self.controls.is_stopping() || (stall.is_some() && self.running(Duty::Radio).is_none()) {
                         ending_ticks += 1;
+                        self.unjam(ending_ticks);
                         if let Some(abandoned) = self.give_up(ending_ticks) {
                             return outcome.and(abandoned);
                         }
@@ -110,11 +141,33 @@ impl Crew {
         self.stages.iter().flatten().find(|stage| stage.1 == duty).map(|stage| stage.0)
     }
 
+    fn stuck(&self) -> Option<&'static str> {
+        self.running(Duty::Radio).or(self.running(Duty::Signal))
+    }
+
+    /// Frees the stages of an unpaced run from a reader that has stopped, so that recordings can be finished.
+    fn unjam(&mut self, ending_ticks: u32) {
+        if ending_ticks < STAGE_GRACE_TICKS || self.stuck().is_none() {
+            return;
+        }
+        let dropped: u64 = self.unjammers.iter().map(|unjam| unjam()).sum();
+        if dropped > 0 {
+            self.controls.meters().dropped_records.add(dropped);
+            self.controls.meters().handled_records.add(dropped);
+            (self.unjammed_tick, self.unjammed_records) = (ending_ticks, self.unjammed_records + dropped);
+        }
+    }
+
     /// How the run ends if the stages still running are left behind now, or `None` to go on waiting.
     fn give_up(&self, ending_ticks: u32) -> Option<Result<()>> {
-        let stuck = self.running(Duty::Radio).or(self.running(Duty::Signal));
+        let stuck = self.stuck();
         let saving = self.running(Duty::File).filter(|_| stuck.is_none());
-        if ending_ticks < if saving.is_some() { FILE_GRACE_TICKS } else { STAGE_GRACE_TICKS } {
+        let grace_ticks = match (stuck, saving) {
+            (Some(_), _) => self.unjammed_tick + STAGE_GRACE_TICKS,
+            (None, Some(_)) => FILE_GRACE_TICKS,
+            (None, None) => STAGE_GRACE_TICKS,
+        };
+        if ending_ticks < grace_ticks {
             return None;
         }
         Some(match stuck.or(saving) {
@@ -123,6 +176,7 @@ impl Crew {
                 let meters = self.controls.meters();
                 let left = meters.queued_records.get().saturating_sub(meters.handled_records.get());
                 meters.dropped_records.add(left);
+                let left = left + self.unjammed_records;
                 tracing::warn!(
                     "the last {left} records were not written, as their reader has stopped reading"
                 );

@@ -25,6 +25,7 @@ pub use status::{SharedStatus, Status};
 pub use summary::summary;
 pub use table::table;
 pub use writer::{Destination, LineFormat, start_writer};
+pub(crate) use writer::{OnFailure, start_lines};
 
 use crate::error::Result;
 use crate::pipeline::{Block, Controls, Crew, Duty, Outlet, Tapped};

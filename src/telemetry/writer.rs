@@ -1,12 +1,13 @@
-//! Writes a line for every block, on a thread of its own so that a slow reader holds up nothing else.
+//! Writes a line for every record, on a thread of its own so that a slow reader holds up nothing else.
 
 use std::fs::File;
 use std::io::{self, Write};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use crossbeam_channel::{Receiver, bounded};
+use crossbeam_channel::{Receiver, Sender, bounded};
 
 use super::record::Record;
 use super::{Observation, table};
@@ -27,6 +28,16 @@ pub enum Destination {
 pub enum LineFormat {
     Json,
     Plain,
+}
+
+/// What a failed write does to the run. A reader that leaves standard output ends it quietly in every case.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum OnFailure {
+    /// Records are dropped until the file is reopened, and the run fails only at its end.
+    GoOn,
+    Fail,
+    /// A reader that leaves a named pipe ends it quietly too.
+    FailUnlessReaderLeft,
 }
 
 impl Destination {
@@ -59,16 +70,15 @@ impl Destination {
 }
 
 /// Every write goes to the file's end, wherever logrotate's `copytruncate` has put that.
-fn open_at_end(path: &Path, keeps_contents: bool) -> io::Result<File> {
+fn open_at_end(path: &Path, ends_torn_line: bool) -> io::Result<File> {
     let mut file = File::options().append(true).create(true).open(path)?;
     let metadata = file.metadata()?;
     if !metadata.is_file() || metadata.len() == 0 {
         return Ok(file);
     }
     let mut last = [b'\n'];
-    if !keeps_contents {
-        file.set_len(0)?;
-    } else if File::open(path).and_then(|file| file.read_at(&mut last, metadata.len() - 1)).is_ok()
+    if ends_torn_line
+        && File::open(path).and_then(|file| file.read_at(&mut last, metadata.len() - 1)).is_ok()
         && last != [b'\n']
     {
         // A power cut or a full disk tore the last line, which must not spoil the next.
@@ -83,20 +93,48 @@ pub fn start_writer(
     format: LineFormat,
     paced: bool,
 ) -> Result<Outlet<Arc<Observation>>> {
-    let file = destination.open().map_err(|error| Error::Input(destination.failure(&error)))?;
-    let (sender, observations) = bounded(LINE_QUEUE);
-    let controls = crew.controls().clone();
-    let writer = Writer {
-        is_reopenable: file.metadata().is_ok_and(|metadata| metadata.is_file()),
-        file: Some(file),
-        destination,
-        format,
-        paced,
-        names: controls.config().device_names().iter().map(|name| printable(name)).collect(),
-        controls,
+    let names: Vec<_> = crew.controls().config().device_names().iter().map(|name| printable(name)).collect();
+    let render = move |observation: &Observation, line: &mut Vec<u8>| match format {
+        LineFormat::Json => Ok(serde_json::to_writer(line, &Record::from(observation))?),
+        LineFormat::Plain => line.write_all(table::line(observation, &names).as_bytes()),
     };
-    crew.spawn("records", Duty::Output, move || writer.run(&observations))?;
-    Ok(Outlet::new(sender, paced))
+    let on_failure = if paced { OnFailure::GoOn } else { OnFailure::Fail };
+    Ok(Outlet::new(start_lines(crew, destination, on_failure, render)?, paced))
+}
+
+/// Starts a stage that writes what `render` makes of each record. A file that is to be replaced keeps its
+/// contents until the first record, or until the run has succeeded without one.
+pub(crate) fn start_lines<T: Send + Sync + 'static>(
+    crew: &mut Crew,
+    destination: Destination,
+    on_failure: OnFailure,
+    render: impl Fn(&T, &mut Vec<u8>) -> io::Result<()> + Send + 'static,
+) -> Result<Sender<Arc<T>>> {
+    let file = destination.open().map_err(|error| Error::Input(destination.failure(&error)))?;
+    let is_reopenable = file.metadata().is_ok_and(|metadata| metadata.is_file());
+    let is_outdated = Arc::new(AtomicBool::new(false));
+    if let (Destination::File { path, append: false }, true) = (&destination, is_reopenable) {
+        is_outdated.store(true, Relaxed);
+        let (path, destination, is_outdated) = (path.clone(), destination.clone(), is_outdated.clone());
+        crew.after_success(move || {
+            if is_outdated.swap(false, Relaxed) {
+                File::create(path).map_err(|error| Error::Runtime(destination.failure(&error)))?;
+            }
+            Ok(())
+        });
+    }
+    let (sender, records) = bounded(LINE_QUEUE);
+    let records = Arc::new(records);
+    // Weak, as the queue must close when its writer ends.
+    let queue = Arc::downgrade(&records);
+    crew.on_jam(move || {
+        let full = queue.upgrade().filter(|queue| queue.is_full());
+        full.map_or(0, |queue| queue.try_iter().take(LINE_QUEUE).count() as u64)
+    });
+    let controls = crew.controls().clone();
+    let writer = Writer { destination, file: Some(file), is_reopenable, is_outdated, on_failure, controls };
+    crew.spawn("records", Duty::Output, move || writer.run(&records, render))?;
+    Ok(sender)
 }
 
 struct Writer {
@@ -105,33 +143,35 @@ struct Writer {
     file: Option<File>,
     /// A pipe is not: opening one waits for a reader.
     is_reopenable: bool,
-    format: LineFormat,
-    paced: bool,
-    names: Vec<String>,
+    /// Whether the file has yet to be emptied.
+    is_outdated: Arc<AtomicBool>,
+    on_failure: OnFailure,
     controls: Controls,
 }
 
 impl Writer {
-    fn run(mut self, observations: &Receiver<Arc<Observation>>) -> Result<()> {
+    fn run<T>(
+        mut self,
+        records: &Receiver<Arc<T>>,
+        render: impl Fn(&T, &mut Vec<u8>) -> io::Result<()>,
+    ) -> Result<()> {
         let (mut line, mut reopenings, mut outcome) = (Vec::new(), 0, Ok(()));
-        for observation in observations {
+        for record in records {
             let asked = self.controls.reopenings();
             if std::mem::replace(&mut reopenings, asked) != asked {
                 self.reopen();
             }
-            match self.write(&observation, &mut line) {
+            line.clear();
+            match render(&record, &mut line).and_then(|()| self.write(&mut line)) {
                 Ok(()) => {}
                 // The reader has all it wants, as `head` does.
-                Err(error)
-                    if error.kind() == io::ErrorKind::BrokenPipe
-                        && self.destination == Destination::Stdout =>
-                {
+                Err(error) if error.kind() == io::ErrorKind::BrokenPipe && self.reader_may_leave() => {
                     self.controls.stop();
                     break;
                 }
                 Err(error) => {
                     let failure = self.destination.failure(&error);
-                    if !self.paced {
+                    if self.on_failure != OnFailure::GoOn {
                         return Err(Error::Runtime(failure));
                     }
                     tracing::error!("{failure}; the radio goes on without it");
@@ -145,13 +185,15 @@ impl Writer {
         outcome
     }
 
+    fn reader_may_leave(&self) -> bool {
+        self.destination == Destination::Stdout || self.on_failure == OnFailure::FailUnlessReaderLeft
+    }
+
     /// One write for each line, so that a reader never meets half of one for long.
-    fn write(&mut self, observation: &Observation, line: &mut Vec<u8>) -> io::Result<()> {
+    fn write(&mut self, line: &mut Vec<u8>) -> io::Result<()> {
         let Some(file) = &mut self.file else { return Ok(()) };
-        line.clear();
-        match self.format {
-            LineFormat::Json => serde_json::to_writer(&mut *line, &Record::from(observation))?,
-            LineFormat::Plain => line.extend_from_slice(table::line(observation, &self.names).as_bytes()),
+        if self.is_outdated.swap(false, Relaxed) && file.metadata()?.len() > 0 {
+            file.set_len(0)?;
         }
         line.push(b'\n');
         file.write_all(line)

@@ -4,6 +4,7 @@ mod accuracy;
 mod check;
 #[path = "../common/mod.rs"]
 mod common;
+mod endings;
 mod foreign_captures;
 mod interference;
 mod layering;

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use crate::bench::Bench;
-use crate::common::{Running, Score, items, number, wait_until};
+use crate::common::{Running, Score, finish, items, number, wait_until};
 use crate::score;
 
 /// `[delay_s, amplitude, phase_cycles]`: about 45 dB of loss, with peaks and troughs across the band.
@@ -135,4 +135,17 @@ fn what_a_device_cannot_do_is_refused_before_the_radio_is_opened() {
         bench.wptd(&format!("device {flags}")).expect(2).says(reason);
     }
     assert!(bench.lines("air.jsonl").is_empty());
+}
+
+#[test]
+fn a_device_fails_if_its_records_or_its_summary_cannot_be_written() {
+    let folder = TempDir::new().unwrap();
+    let [node, device] = pair(&folder, [Bench::usrp; 2], &[]);
+    let answering = Running::start(device.command("device --jsonl /dev/full --blocks 2"));
+    let _asking = Running::start(node.command("run --quiet"));
+    answering.wait().expect(1).says("cannot write /dev/full");
+
+    let full = std::fs::File::options().write(true).open("/dev/full").unwrap();
+    let alone = Bench::usrp(json!({}), &[]);
+    finish(alone.command("device --blocks 0").stdout(full)).expect(1).says("cannot write standard output");
 }

@@ -13,4 +13,5 @@ mod hackrf;
 mod probe;
 mod refusals;
 mod score;
+mod starts;
 mod usrp;

@@ -1,0 +1,69 @@
+//! How a run ends: without a record, at Ctrl-C, and with a standard output that is full or stalled.
+
+use std::fs::File;
+use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
+
+use crate::common::{Finished, Running, WPTD, finish, parse_lines, project, skipped, wait_until};
+use crate::support::Bench;
+
+#[test]
+fn a_run_that_succeeds_without_a_record_leaves_no_old_ones() {
+    let bench = Bench::new();
+    for (flags, left) in [(" --append", "old\n"), ("", "")] {
+        bench.write("records", "old\n");
+        bench.wptd(&format!("run --unpaced --blocks 0 --jsonl records{flags}"), &[]).expect(0);
+        assert_eq!(bench.read("records"), left.as_bytes());
+    }
+}
+
+#[test]
+fn a_summary_that_cannot_be_written_is_a_failure() {
+    let bench = Bench::new();
+    for words in ["run --blocks 3 --quiet --record rx", "replay rx --quiet"] {
+        let full = File::options().write(true).open("/dev/full").unwrap();
+        finish(bench.command(words, &[]).stdout(full)).expect(1).says("error: cannot write standard output");
+        let (_, abandoned) = std::io::pipe().unwrap();
+        finish(bench.command("replay rx --quiet", &[]).stdout(abandoned)).expect(0);
+    }
+}
+
+#[test]
+fn ctrl_c_leaves_one_table_on_the_screen() {
+    let mut python = Command::new("python3");
+    python.arg(project("tests/daemon/interrupt.py")).args([WPTD, "run", "--set=http.listen=null"]);
+    let Ok(output) = python.output() else { return skipped("Ctrl-C in a terminal, as python3 is missing") };
+    let screen = Finished::from(output).expect(0).stdout;
+    for once in ["on the virtual radio", "stopping", "policy mcc", "sim. charge", "summary:"] {
+        assert_eq!(screen.matches(once).count(), 1, "{once} in\n{screen}");
+    }
+}
+
+#[test]
+fn a_stop_finishes_the_recording_although_an_unpaced_run_waits_for_its_reader() {
+    let bench = Bench::new();
+    let words = "run --unpaced --jsonl - --record rx --record-windows --record-format cs16";
+    let mut command = bench.command(words, &["air.block_s=0.02"]);
+    command.stdout(Stdio::piped()).stderr(Stdio::piped());
+    let mut running = Running::start(command);
+    // Once every queue is full, the recording stops growing.
+    let (mut bytes, mut grown_at) = (0, Instant::now());
+    wait_until(|| {
+        let now = bench.path("rx.sigmf-data").metadata().map_or(0, |file| file.len());
+        if std::mem::replace(&mut bytes, now) != now {
+            grown_at = Instant::now();
+        }
+        bytes > 10 << 20 && grown_at.elapsed() > Duration::from_secs(1)
+    });
+    running.signal("TERM");
+    wait_until(|| running.child().try_wait().unwrap().is_some());
+    let run = running.wait();
+    assert_eq!(run.status, Some(0), "{}", run.stderr);
+
+    assert!(String::from_utf8(bench.read("rx.sigmf-meta")).unwrap().contains("core:sha512"));
+    let replay = bench.wptd("replay rx --jsonl -", &[]);
+    assert!(!replay.stderr.contains("WARN"), "{}", replay.stderr);
+    let (blocks, written) = (replay.records().len(), parse_lines(&run.stdout).len());
+    run.says(&format!("summary: {blocks} blocks"))
+        .says(&format!("{} records were dropped", blocks - written));
+}
