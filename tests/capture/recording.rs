@@ -146,6 +146,28 @@ fn nothing_is_overwritten_unless_told() {
 }
 
 #[test]
+fn a_large_recording_is_replaced_through_its_link_and_keeps_its_permissions() {
+    use std::os::unix::fs::{PermissionsExt, symlink};
+
+    let folder = Folder::new();
+    let (prefix, large) = (folder.path("x"), folder.path("large"));
+    fs::File::create(&large).unwrap().set_len(1 << 30).unwrap();
+    fs::set_permissions(&large, fs::Permissions::from_mode(0o640)).unwrap();
+    symlink(&large, folder.path("x.sigmf-data")).unwrap();
+    let options = Options { overwrite: true, ..options(SampleFormat::CF32) };
+    let mut recording = Recording::create(&prefix, &options).unwrap();
+    assert_eq!(large.metadata().unwrap().len(), 1 << 30);
+    add_block(&mut recording, 0).unwrap();
+    assert_refused(Recording::create(&prefix, &options), "already");
+    recording.finish().unwrap();
+
+    assert_eq!(read(&prefix).warns(&[]).samples.len(), WINDOW);
+    let replaced = large.metadata().unwrap();
+    assert_eq!((replaced.len(), replaced.permissions().mode() & 0o777), (8 * WINDOW as u64, 0o640));
+    assert_eq!(fs::read_dir(folder.path("")).unwrap().count(), 3);
+}
+
+#[test]
 fn a_bad_prefix_or_format_is_refused() {
     let folder = Folder::new();
     assert_refused(Recording::check(folder.path("no/such"), true), "is no folder");

@@ -1,15 +1,20 @@
 //! The samples of a recording, and their checksum.
 
-use std::fs::File;
+use std::fs::{self, File, Metadata};
 use std::io;
-use std::os::unix::fs::FileExt;
+use std::os::unix::fs::{FileExt, MetadataExt, fchown};
+use std::path::Path;
+use std::thread::{self, JoinHandle};
 
 use sha2::{Digest, Sha512};
 use wptd_dsp::Sample;
 
-use crate::capture::{SampleFormat, hex};
+use super::meta::SUCCESSOR_SUFFIX;
+use crate::capture::{SampleFormat, hex, suffixed};
 
 const STEP_SAMPLES: usize = 1 << 14;
+/// Emptying a file takes about 0.1 s a gigabyte, for which a running radio does not wait.
+const LARGE_BYTES: u64 = 64 << 20;
 
 pub(super) struct DataFile {
     file: File,
@@ -18,16 +23,28 @@ pub(super) struct DataFile {
     bytes: u64,
     hasher: Sha512,
     encoded: Vec<u8>,
+    /// Gives the space of a large file that was replaced back to the disk.
+    freeing: Option<JoinHandle<()>>,
 }
 
 impl DataFile {
     pub fn new(file: File, format: SampleFormat) -> DataFile {
-        DataFile { file, format, bytes: 0, hasher: Sha512::new(), encoded: Vec::new() }
+        DataFile { file, format, bytes: 0, hasher: Sha512::new(), encoded: Vec::new(), freeing: None }
     }
 
-    /// Empties the file. It comes before any other write.
-    pub fn begin(&self) -> io::Result<()> {
-        if self.file.metadata()?.len() > 0 { self.file.set_len(0) } else { Ok(()) }
+    /// Empties the file, which is at `path`. It comes before any other write.
+    pub fn begin(&mut self, path: &Path) -> io::Result<()> {
+        let old = self.file.metadata()?;
+        if old.len() >= LARGE_BYTES
+            && old.nlink() == 1
+            && let Ok(empty) = replace(path, &old)
+        {
+            let large = std::mem::replace(&mut self.file, empty);
+            self.freeing = thread::Builder::new().spawn(move || drop(large)).ok();
+        } else if old.len() > 0 {
+            self.file.set_len(0)?;
+        }
+        Ok(())
     }
 
     pub fn samples(&self) -> u64 {
@@ -38,7 +55,12 @@ impl DataFile {
     pub fn append(&mut self, samples: &[Sample]) -> io::Result<()> {
         for step in samples.chunks(STEP_SAMPLES) {
             self.encode(step);
-            let outcome = self.file.write_all_at(&self.encoded, self.bytes);
+            let mut outcome = self.file.write_all_at(&self.encoded, self.bytes);
+            if let Some(freeing) = self.freeing.take_if(|_| outcome.is_err()) {
+                // The old recording may be what filled the disk.
+                let _ = freeing.join();
+                outcome = self.file.write_all_at(&self.encoded, self.bytes);
+            }
             if outcome.is_err() {
                 let arrived = self.file.metadata().map_or(0, |file| file.len().saturating_sub(self.bytes));
                 self.encoded.truncate(arrived as usize / self.format.bytes() * self.format.bytes());
@@ -74,4 +96,17 @@ impl DataFile {
     pub fn sync(&self) -> io::Result<()> {
         self.file.sync_data()
     }
+}
+
+/// Puts an empty, locked file with the same owner and permissions in the place of `old`.
+fn replace(path: &Path, old: &Metadata) -> io::Result<File> {
+    // Through a link, it must replace the file and not the link.
+    let path = path.canonicalize()?;
+    let next = suffixed(&path, SUCCESSOR_SUFFIX);
+    let file = File::options().write(true).create_new(true).open(&next)?;
+    let _ = file.try_lock();
+    let replaced = fchown(&file, Some(old.uid()), Some(old.gid()))
+        .and_then(|()| file.set_permissions(old.permissions()))
+        .and_then(|()| fs::rename(&next, &path));
+    replaced.map(|()| file).inspect_err(|_| drop(fs::remove_file(&next)))
 }

@@ -20,6 +20,7 @@ use serde_json::Value;
 
 use crate::capture::suffixed;
 
+pub(super) const SUCCESSOR_SUFFIX: &str = ".wptd-next";
 const CHECKSUM_ROOM_BYTES: usize = 160;
 const FIRST_ROOM_BYTES: u64 = 2048;
 const ROOM_GROWTH: u64 = 2;
@@ -146,7 +147,7 @@ impl MetaFile {
 
 impl Successor {
     fn create(predecessor: &Path, copied: u64) -> io::Result<Successor> {
-        let path = suffixed(predecessor, ".wptd-next");
+        let path = suffixed(predecessor, SUCCESSOR_SUFFIX);
         // A killed run may have left one.
         let _ = fs::remove_file(&path);
         let file = File::options().read(true).write(true).create_new(true).open(&path)?;

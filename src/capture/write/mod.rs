@@ -132,7 +132,11 @@ impl Recording {
 
     fn begin(&mut self) -> Result<()> {
         if !self.has_begun {
-            self.data.begin().and_then(|()| self.meta.begin()).map_err(|error| self.failure(&error))?;
+            let [_, data_path] = Recording::paths(&self.prefix);
+            self.data
+                .begin(&data_path)
+                .and_then(|()| self.meta.begin())
+                .map_err(|error| self.failure(&error))?;
             (self.has_begun, self.old_files) = (true, Vec::new());
         }
         Ok(())
