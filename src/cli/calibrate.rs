@@ -4,7 +4,8 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use super::{ConfigArgs, print, radio_job, session};
+use super::same_file::is_same_file;
+use super::{ConfigArgs, print, radio_job};
 use crate::config::{Calibration, Config};
 use crate::error::{Error, Result};
 use crate::lab::loopback::{self, PILOTS};
@@ -68,16 +69,15 @@ fn only_pilots(mut config: Config) -> Config {
 /// Before anything is transmitted.
 fn refuse_destination(args: &Args, name: &str) -> Result<()> {
     let has_folder = std::path::absolute(&args.out).is_ok_and(|path| path.parent().is_some_and(Path::is_dir));
-    let problem =
-        if args.config.config.as_ref().is_some_and(|config| session::is_same_file(config, &args.out)) {
-            "is the config; name another file"
-        } else if !has_folder || (args.out.exists() && !args.out.is_file()) {
-            "cannot be a file; name one in a folder that exists"
-        } else if args.out.symlink_metadata().is_ok() && !args.force {
-            "exists; name another file, or add --force to replace it"
-        } else {
-            return Ok(());
-        };
+    let problem = if args.config.config.as_ref().is_some_and(|config| is_same_file(config, &args.out)) {
+        "is the config; name another file"
+    } else if !has_folder || (args.out.exists() && !args.out.is_file()) {
+        "cannot be a file; name one in a folder that exists"
+    } else if args.out.symlink_metadata().is_ok() && !args.force {
+        "exists; name another file, or add --force to replace it"
+    } else {
+        return Ok(());
+    };
     Err(Error::Input(format!("--out: {name} {problem}")))
 }
 

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use crossbeam_channel::Sender;
 
-use super::session::Records;
+use super::jsonl::Records;
 use super::{ConfigArgs, radio_job};
 use crate::config::Config;
 use crate::error::{Error, Result};

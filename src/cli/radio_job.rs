@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use tokio::signal::unix::{SignalKind, signal};
 
-use super::session;
+use super::signals;
 use crate::error::{Error, Result};
 use crate::pipeline::{Crew, Duty};
 
@@ -18,7 +18,7 @@ pub(super) fn supervise<T: Send + 'static>(
 ) -> Result<T> {
     let controls = crew.controls().clone();
     let stall = Duration::from_secs_f64(STALL_S + controls.config().air.block_s);
-    let runtime = session::runtime(&controls)?;
+    let runtime = signals::runtime(&controls)?;
     let hangups = runtime.block_on(async { signal(SignalKind::hangup()) });
     let mut hangups =
         hangups.map_err(|error| Error::Runtime(format!("cannot start the supervisor: {error}")))?;

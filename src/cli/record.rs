@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use super::same_file::is_same_file;
 use crate::capture::SampleFormat;
 use crate::capture::write::{Options, Recording};
 use crate::error::{Error, Result};
@@ -41,7 +42,7 @@ impl RecordArgs {
         for prefix in self.record.iter().chain(&self.record_tx) {
             Recording::check(prefix, self.overwrite)?;
             let paths = Recording::paths(prefix);
-            if files.iter().any(|file| super::session::is_same_file(file, &paths[0])) {
+            if files.iter().any(|file| is_same_file(file, &paths[0])) {
                 return Err(Error::Input(
                     "--record and --record-tx name the same recording; give each its own prefix".into(),
                 ));

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 
 use indicatif::ProgressBar;
 
-use super::session::{self, Records};
-use super::{ConfigArgs, styled};
+use super::jsonl::Records;
+use super::{ConfigArgs, signals, styled};
 use crate::capture::SampleFormat;
 use crate::capture::read::{Capture, Stated};
 use crate::capture::write::Recording;
@@ -68,7 +68,7 @@ pub(super) fn run(args: Args) -> Result<()> {
     let (frame, rate_hz) = (settings.config.frame()?, settings.rate_hz);
     let (controls, status) = (Controls::new(settings.config.clone()), SharedStatus::default());
     let mut crew = Crew::new(controls.clone());
-    let runtime = session::runtime(&controls)?;
+    let runtime = signals::runtime(&controls)?;
     let prints_lines = !args.quiet && args.jsonl.is_none();
     let audience = records.start(&mut crew, prints_lines, false)?;
     let blocks = telemetry::start(&mut crew, false, status.clone(), None, audience)?;

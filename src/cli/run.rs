@@ -6,9 +6,9 @@ use std::time::Duration;
 
 use indicatif::ProgressBar;
 
+use super::jsonl::Records;
 use super::record::RecordArgs;
-use super::session::{self, Records};
-use super::{ConfigArgs, styled};
+use super::{ConfigArgs, signals, styled};
 use crate::config::{Config, RadioKind};
 use crate::error::{Error, Result};
 use crate::pipeline::{self, Controls, Crew, Live};
@@ -68,7 +68,7 @@ pub(super) fn run(args: Args) -> Result<()> {
     let mut crew = Crew::new(controls.clone());
     // Before signals are caught, so that one still ends the wait for a named pipe's reader.
     let mut audience = records.start(&mut crew, shows_blocks && !shows_table, paced)?;
-    let runtime = session::runtime(&controls)?;
+    let runtime = signals::runtime(&controls)?;
     let notifier = Notifier::start(status.clone(), controls.clone())?;
     let ConfigArgs { config: file, settings } = args.config;
     let reloader = Reloader {

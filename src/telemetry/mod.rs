@@ -4,6 +4,7 @@
 //! block on to the writers. In a paced run it never waits for them.
 
 mod history;
+mod line;
 pub mod logging;
 mod record;
 mod recorder;

@@ -1,17 +1,15 @@
-//! A block for people: the live table for a terminal, and the plain line for a pipe.
+//! The live table for a terminal.
 
 use std::fmt::Write;
 
 use console::{Alignment, pad_str};
 
-use super::record::slot_name;
-use super::{Device, Observation, Snapshot};
-use crate::control::Heard;
+use super::line::{list, tones};
+use super::{Device, Snapshot};
 use crate::text::{excerpt, printable};
 use crate::units::ratio_to_db;
 
 const NAME_COLUMNS: usize = 14;
-const LISTED_TONES: usize = 4;
 
 /// The live table, in at most `rows` lines. It fits 80 columns.
 pub fn table(snapshot: &Snapshot, rows: usize) -> String {
@@ -78,20 +76,6 @@ fn notes(snapshot: &Snapshot) -> String {
     notes.into_iter().flatten().map(|note| format!("\n{note}")).collect()
 }
 
-/// One block on one line.
-pub(super) fn line(Observation { block, .. }: &Observation, names: &[String]) -> String {
-    let mut text = format!("block {}:", block.hearing.block);
-    for (heard, name) in block.hearing.heard.iter().zip(names) {
-        let _ = match heard {
-            Heard::Report(report) => {
-                write!(text, " {name}={}[{}]", report.level.name(), list(&report.subchannels, ","))
-            }
-            other => write!(text, " {name}={}", slot_name(other)),
-        };
-    }
-    text + " | " + &tones(&block.decision.power_w)
-}
-
 /// Every kind of fault that has happened, with its count.
 pub(super) fn faults(snapshot: &Snapshot) -> String {
     let seen = snapshot.faults.iter().filter(|(_, count)| **count > 0);
@@ -107,24 +91,6 @@ fn row(name: &str, [level, state, pilots, gain, harvest, charge]: [String; 6]) -
 
 fn number(value: Option<f64>, decimals: usize, unit: &str) -> String {
     value.map_or("-".into(), |value| format!("{value:.decimals$}{unit}"))
-}
-
-fn list(subchannels: &[usize], separator: &str) -> String {
-    subchannels.iter().map(usize::to_string).collect::<Vec<_>>().join(separator)
-}
-
-fn tones(power_w: &[f64]) -> String {
-    let total_w: f64 = power_w.iter().sum();
-    let used: Vec<_> = power_w.iter().enumerate().filter(|(_, power_w)| **power_w > 1e-6 * total_w).collect();
-    match used.len() {
-        0 => "no power".into(),
-        1..=LISTED_TONES => used
-            .iter()
-            .map(|(subchannel, power_w)| format!("{power_w:.3} W on {subchannel}"))
-            .collect::<Vec<_>>()
-            .join(", "),
-        count => format!("{total_w:.3} W on {count} subchannels"),
-    }
 }
 
 /// The allocation across the band, in at most 56 characters.

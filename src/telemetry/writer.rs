@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use crossbeam_channel::{Receiver, Sender, bounded};
 
 use super::record::Record;
-use super::{Observation, table};
+use super::{Observation, line};
 use crate::error::{Error, Result};
 use crate::pipeline::{Controls, Crew, Duty, Outlet};
 use crate::text::printable;
@@ -96,7 +96,7 @@ pub fn start_writer(
     let names: Vec<_> = crew.controls().config().device_names().iter().map(|name| printable(name)).collect();
     let render = move |observation: &Observation, line: &mut Vec<u8>| match format {
         LineFormat::Json => Ok(serde_json::to_writer(line, &Record::from(observation))?),
-        LineFormat::Plain => line.write_all(table::line(observation, &names).as_bytes()),
+        LineFormat::Plain => line.write_all(line::line(observation, &names).as_bytes()),
     };
     let on_failure = if paced { OnFailure::GoOn } else { OnFailure::Fail };
     Ok(Outlet::new(start_lines(crew, destination, on_failure, render)?, paced))

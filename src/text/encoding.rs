@@ -1,12 +1,9 @@
-//! Text and JSON as people save them: with a byte-order mark, in UTF-16, with comments.
+//! Text with a byte-order mark, or in UTF-16.
 
-use std::collections::{HashSet, VecDeque};
+use std::collections::VecDeque;
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
-
-use jsonc_parser::{CollectOptions, ParseOptions, ast};
-use serde_json::Value;
 
 use crate::error::{Error, Result};
 
@@ -114,71 +111,5 @@ impl<R: Read> Read for Utf8Reader<R> {
             }
         }
         self.decoded.read(buffer)
-    }
-}
-
-/// Parses JSON with comments and trailing commas. A text with no value in it gives `None`.
-pub fn parse_json(text: &str) -> Result<Option<Value>> {
-    let options = ParseOptions {
-        allow_comments: true,
-        allow_trailing_commas: true,
-        allow_loose_object_property_names: false,
-        allow_missing_commas: false,
-        allow_single_quoted_strings: false,
-        allow_hexadecimal_numbers: false,
-        allow_unary_plus_numbers: false,
-        allow_bare_decimal_point_numbers: false,
-        allow_non_finite_numbers: false,
-        allow_extended_string_escapes: false,
-    };
-    // The parser ends a comment at a line feed only.
-    let text =
-        if text.contains('\n') { text.into() } else { std::borrow::Cow::from(text.replace('\r', "\n")) };
-    let parsed = jsonc_parser::parse_to_ast(&text, &CollectOptions::default(), &options)
-        .map_err(|error| Error::Input(format!("not valid JSON: {error}")))?;
-    let Some(value) = parsed.value else { return Ok(None) };
-    refuse_repeated_keys(&value, &text)?;
-    Ok(Some(value.into()))
-}
-
-/// A repeated key would silently replace the first one's value.
-fn refuse_repeated_keys(value: &ast::Value, text: &str) -> Result<()> {
-    match value {
-        ast::Value::Array(array) => {
-            array.elements.iter().try_for_each(|item| refuse_repeated_keys(item, text))
-        }
-        ast::Value::Object(object) => {
-            let mut seen = HashSet::new();
-            object.properties.iter().try_for_each(|property| {
-                let key = property.name.as_str();
-                if !seen.insert(key) {
-                    let line = 1 + text[..property.range.start].matches('\n').count();
-                    return Err(Error::Input(format!("line {line}: the key {key:?} stands twice; keep one")));
-                }
-                refuse_repeated_keys(&property.value, text)
-            })
-        }
-        _ => Ok(()),
-    }
-}
-
-/// A user's text, safe to show in a terminal or a log: control characters are spelled out.
-pub fn printable(text: &str) -> String {
-    let mut shown = String::with_capacity(text.len());
-    for character in text.chars() {
-        if character.is_control() || matches!(character, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}') {
-            shown.extend(character.escape_default());
-        } else {
-            shown.push(character);
-        }
-    }
-    shown
-}
-
-/// The start of a user's text, [`printable`] and short enough to quote in a message.
-pub fn excerpt(text: &str) -> String {
-    match text.char_indices().nth(80) {
-        Some((cut, _)) => printable(&text[..cut]) + "...",
-        None => printable(text),
     }
 }

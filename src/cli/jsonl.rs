@@ -1,45 +1,17 @@
-//! What the commands that run a pipeline share: signals, records and the summary.
+//! The records of `--jsonl`, and the summary that makes way for them.
 
 use std::io::IsTerminal;
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use tokio::runtime::Runtime;
-use tokio::signal::unix::{SignalKind, signal};
-
-use crate::config::RadioKind;
+use super::same_file::is_same_file;
 use crate::error::{Error, Result};
-use crate::pipeline::{Controls, Crew};
+use crate::pipeline::Crew;
 use crate::telemetry::{Audience, Destination, LineFormat, logging, start_writer};
 use crate::text::printable;
 
 /// How long the summary waits for a reader that has stopped reading.
 const PRINT_PATIENCE: Duration = Duration::from_secs(2);
-
-/// The supervisor's runtime. From now on, signals that would kill the process stop the pipeline in good order.
-pub(super) fn runtime(controls: &Controls) -> Result<Runtime> {
-    let failure = |error| Error::Runtime(format!("cannot start the supervisor: {error}"));
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(failure)?;
-    // With a handler in place, a write past the file size limit fails as on a full disk.
-    drop(runtime.block_on(async { signal(SignalKind::from_raw(libc::SIGXFSZ)) }).map_err(failure)?);
-    let mut stopping =
-        vec![libc::SIGINT, libc::SIGTERM, libc::SIGQUIT, libc::SIGUSR1, libc::SIGUSR2, libc::SIGXCPU];
-    if controls.config().radio.kind == RadioKind::Soapy {
-        // A suspended process would leave a HackRF transmitting.
-        stopping.push(libc::SIGTSTP);
-    }
-    for kind in stopping.into_iter().map(SignalKind::from_raw) {
-        let mut arrivals = runtime.block_on(async { signal(kind) }).map_err(failure)?;
-        let controls = controls.clone();
-        runtime.spawn(async move {
-            arrivals.recv().await;
-            controls.stop();
-            tracing::info!("stopping");
-        });
-    }
-    Ok(runtime)
-}
 
 /// Where `--jsonl` sends the block records, which decides where the summary goes.
 pub(super) struct Records {
@@ -100,15 +72,5 @@ impl Records {
             }
         });
         printed.recv_timeout(PRINT_PATIENCE).ok().filter(|_| !self.has_terminal).unwrap_or(Ok(()))
-    }
-}
-
-/// Whether two paths lead to one file, be it there already or not.
-pub(super) fn is_same_file(a: &Path, b: &Path) -> bool {
-    let identity = |path: &Path| path.metadata().ok().map(|file| (file.dev(), file.ino()));
-    let folder = |path: &Path| identity(std::path::absolute(path).ok()?.parent()?);
-    match (identity(a), identity(b)) {
-        (None, None) => a.file_name() == b.file_name() && folder(a) == folder(b),
-        (a, b) => a == b,
     }
 }

@@ -1,0 +1,41 @@
+//! The plain line for a pipe.
+
+use std::fmt::Write;
+
+use super::Observation;
+use super::record::slot_name;
+use crate::control::Heard;
+
+const LISTED_TONES: usize = 4;
+
+/// One block on one line.
+pub(super) fn line(Observation { block, .. }: &Observation, names: &[String]) -> String {
+    let mut text = format!("block {}:", block.hearing.block);
+    for (heard, name) in block.hearing.heard.iter().zip(names) {
+        let _ = match heard {
+            Heard::Report(report) => {
+                write!(text, " {name}={}[{}]", report.level.name(), list(&report.subchannels, ","))
+            }
+            other => write!(text, " {name}={}", slot_name(other)),
+        };
+    }
+    text + " | " + &tones(&block.decision.power_w)
+}
+
+pub(super) fn list(subchannels: &[usize], separator: &str) -> String {
+    subchannels.iter().map(usize::to_string).collect::<Vec<_>>().join(separator)
+}
+
+pub(super) fn tones(power_w: &[f64]) -> String {
+    let total_w: f64 = power_w.iter().sum();
+    let used: Vec<_> = power_w.iter().enumerate().filter(|(_, power_w)| **power_w > 1e-6 * total_w).collect();
+    match used.len() {
+        0 => "no power".into(),
+        1..=LISTED_TONES => used
+            .iter()
+            .map(|(subchannel, power_w)| format!("{power_w:.3} W on {subchannel}"))
+            .collect::<Vec<_>>()
+            .join(", "),
+        count => format!("{total_w:.3} W on {count} subchannels"),
+    }
+}

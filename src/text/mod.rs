@@ -1,0 +1,9 @@
+//! Text and JSON as people save them, and their text as it is safe to show.
+
+mod encoding;
+mod escape;
+mod json;
+
+pub use encoding::{Encoding, Utf8Reader, decode, read};
+pub use escape::{excerpt, printable};
+pub use json::parse_json;
