@@ -29,17 +29,20 @@ pub(super) fn apply(root: &mut Value, setting: &str) -> Result<()> {
         }
         _ => Value::from(written),
     };
-    if let (["devices", _, ..], Some(sections)) = (steps.as_slice(), root.as_object_mut()) {
-        sections.entry("devices").or_insert_with(|| Config::default().to_json()["devices"].take());
-    }
-    let mut places = vec![root];
+    let defaults = Config::default().to_json();
+    let (mut places, mut default) = (vec![root], &defaults);
     for step in steps {
         for place in std::mem::take(&mut places) {
+            if place.is_null() {
+                *place = if default.is_array() { default.clone() } else { Value::Object(Map::new()) };
+            }
             match (place, step) {
                 (Value::Array(items), "*") => places.extend(items),
                 (place, _) => places.push(descend(place, step).map_err(refuse)?),
             }
         }
+        // A list's first item shows the shape of all.
+        default = default.get(0).unwrap_or(&default[step]);
     }
     match places.len() {
         0 => Err(refuse("the list is empty, so the star stands for nothing".into())),
@@ -52,9 +55,6 @@ pub(super) fn apply(root: &mut Value, setting: &str) -> Result<()> {
 }
 
 fn descend<'a>(place: &'a mut Value, step: &str) -> std::result::Result<&'a mut Value, String> {
-    if place.is_null() {
-        *place = Value::Object(Map::new());
-    }
     match place {
         Value::Object(keys) => Ok(keys.entry(step).or_insert(Value::Null)),
         Value::Array(items) => {

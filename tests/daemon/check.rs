@@ -99,6 +99,20 @@ fn a_star_in_a_setting_stands_for_every_item_of_a_list() {
 }
 
 #[test]
+fn a_setting_indexes_a_list_that_only_the_defaults_hold() {
+    let settings = [
+        "safety.band_hz.0=903e6",
+        "simulation.interference.0.power_dbm=-40",
+        "devices.6.simulated.away_s.0=[1,2]",
+    ];
+    let config = wptd::config::Config::from_json(serde_json::json!({}), &settings).unwrap();
+    assert_eq!(config.safety.band_hz, [903e6, 928e6]);
+    assert_eq!(config.simulation.interference[0].power_dbm, -40.0);
+    assert_eq!(config.devices[6].simulated.away_s, [[1.0, 2.0]]);
+    Bench::new().wptd("check", &["simulation.interference.1.power_dbm=-40"]).is_refused(&["has 0 items"]);
+}
+
+#[test]
 fn a_config_reads_the_same_however_it_was_saved() {
     let bench = Bench::new();
     let text =
