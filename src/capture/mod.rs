@@ -29,7 +29,3 @@ fn suffixed(prefix: &std::path::Path, suffix: &str) -> std::path::PathBuf {
     name.push(suffix);
     name.into()
 }
-
-fn shown(path: &std::path::Path) -> String {
-    crate::text::printable(&path.to_string_lossy())
-}

@@ -11,7 +11,7 @@ use crate::error::{Error, Result};
 use crate::lab::loopback::{self, PILOTS};
 use crate::pipeline::{Controls, Crew};
 use crate::radio::{self, Role};
-use crate::text::printable;
+use crate::text::shown;
 
 /// From one pilot to the next: several times the longest delay, and room for the widest chips.
 const LEAST_BLOCK_S: f64 = 0.05;
@@ -36,7 +36,7 @@ pub(super) fn run(mut args: Args) -> Result<()> {
     let config = only_pilots(args.config.load()?);
     let mut radio = radio::real_as(Role::Loopback, &config)?;
     crate::safety::refuse_unfit(&config)?;
-    let name = printable(&args.out.to_string_lossy());
+    let name = shown(&args.out);
     refuse_destination(&args, &name)?;
 
     let controls = Controls::new(config);

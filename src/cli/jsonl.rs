@@ -8,7 +8,7 @@ use super::same_file::is_same_file;
 use crate::error::{Error, Result};
 use crate::pipeline::Crew;
 use crate::telemetry::{Audience, Destination, LineFormat, logging, start_writer};
-use crate::text::printable;
+use crate::text::shown;
 
 /// How long the summary waits for a reader that has stopped reading.
 const PRINT_PATIENCE: Duration = Duration::from_secs(2);
@@ -27,7 +27,7 @@ impl Records {
         if let Some(Destination::File { path, .. }) = &destination
             && kept.iter().any(|kept| is_same_file(kept, path))
         {
-            let path = printable(&path.to_string_lossy());
+            let path = shown(path);
             return Err(Error::Input(format!(
                 "--jsonl would overwrite {path}, which is in use; name another file"
             )));

@@ -16,6 +16,7 @@ use crate::study::job::Experiment;
 use crate::study::journal::{self, Journal, RunId};
 use crate::study::plan::{Kind, Plan, Request};
 use crate::study::plot;
+use crate::text::shown;
 
 /// Make a figure: lifetime or least power against one setting, as CSV and an SVG plot
 ///
@@ -81,7 +82,7 @@ pub(super) fn run(args: Args) -> Result<()> {
     let plan = request.plan(&config.load()?)?;
     if !merge {
         fs::create_dir_all(&out).map_err(|error| {
-            Error::Input(format!("cannot make the folder {}: {error}; choose another --out", out.display()))
+            Error::Input(format!("cannot make the folder {}: {error}; choose another --out", shown(&out)))
         })?;
     }
     let mut results = journal::read_all(&out)?;
@@ -97,7 +98,7 @@ pub(super) fn run(args: Args) -> Result<()> {
         return Err(Error::Input(format!(
             "{} of {total} runs are not in {}; finish every shard with the same settings, or leave out --merge",
             jobs.len(),
-            out.display()
+            shown(&out)
         )));
     }
     note(&format!("{}: {} of {total} runs to do", plan.name, jobs.len()));
@@ -146,8 +147,8 @@ fn publish(plan: &Plan, digests: &[u64], results: &HashMap<RunId, Option<f64>>, 
     for (extension, text) in [("csv", &csv), ("svg", &plot::svg(plan, &rows)?)] {
         let path = out.join(format!("{}.{extension}", plan.name));
         fs::write(&path, text)
-            .map_err(|error| Error::Runtime(format!("cannot write {}: {error}", path.display())))?;
-        note(&format!("Wrote {}", path.display()));
+            .map_err(|error| Error::Runtime(format!("cannot write {}: {error}", shown(&path))))?;
+        note(&format!("Wrote {}", shown(&path)));
     }
     print(&csv)
 }

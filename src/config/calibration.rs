@@ -64,11 +64,11 @@ impl Calibration {
     fn read(path: &Path) -> Result<Calibration> {
         if !path.is_file() {
             let remedy = "make it with `wptd calibrate`, or give its path from the working directory";
-            return Err(Error::Input(format!("there is no file {}; {remedy}", path.display())));
+            return Err(Error::Input(format!("there is no file {}; {remedy}", text::shown(path))));
         }
         let json = text::parse_json(&text::read(path, MAX_FILE_BYTES)?);
         json.and_then(|json| Calibration::from_json(json.unwrap_or_default()))
-            .map_err(|error| error.at(path.display()))
+            .map_err(|error| error.at(text::shown(path)))
     }
 
     fn from_json(json: Value) -> Result<Calibration> {

@@ -18,7 +18,7 @@ impl Config {
         Config::from_json(json.clone(), settings).map_err(|error| match file {
             // The file is at fault if it fails in the same way without the flags.
             Some(file) if Config::from_json(json, &[""; 0]).as_ref() == Err(&error) => {
-                error.at(file.display())
+                error.at(text::shown(file))
             }
             _ => error,
         })
@@ -28,7 +28,7 @@ impl Config {
     pub fn read_json(file: Option<&Path>) -> Result<Value> {
         let Some(file) = file else { return Ok(json!({})) };
         let parsed = text::parse_json(&text::read(file, MAX_FILE_BYTES)?);
-        Ok(parsed.map_err(|error| error.at(file.display()))?.unwrap_or_else(|| json!({})))
+        Ok(parsed.map_err(|error| error.at(text::shown(file)))?.unwrap_or_else(|| json!({})))
     }
 
     pub fn from_json(mut json: Value, settings: &[impl AsRef<str>]) -> Result<Config> {

@@ -11,7 +11,7 @@ use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::pipeline::Controls;
 use crate::telemetry::SharedStatus;
-use crate::text::printable;
+use crate::text::{printable, shown};
 
 /// A refusal may quote a file's text, and is kept for `/status`.
 const MOST_REFUSAL_CHARACTERS: usize = 1000;
@@ -78,14 +78,14 @@ impl Reloader {
             && file.metadata().is_ok_and(|metadata| !metadata.is_file())
         {
             let problem = "only a regular file can be read again; restart with one as --config";
-            return Err(Error::Input(problem.into()).at(file.display()));
+            return Err(Error::Input(problem.into()).at(shown(file)));
         }
         if let Some(file) = &self.file
             && file.metadata().is_ok_and(|metadata| metadata.len() == 0)
         {
             let problem =
                 "the file is empty, as when it is caught in mid-save; write {} to mean every default";
-            return Err(Error::Input(problem.into()).at(file.display()));
+            return Err(Error::Input(problem.into()).at(shown(file)));
         }
         let config =
             self.controls.first_config().reloaded(Config::load(self.file.as_deref(), &self.settings)?)?;

@@ -13,6 +13,7 @@ use sha2::{Digest, Sha256};
 
 use super::job::Experiment;
 use crate::error::{Error, Result};
+use crate::text::shown;
 
 const VERSION: u32 = 1;
 const EXTENSION: &str = ".runs.jsonl";
@@ -38,7 +39,7 @@ pub fn digest(experiment: &Experiment) -> u64 {
 
 /// The runs in every journal in `folder`. A line that an interruption cut short is left out.
 pub fn read_all(folder: &Path) -> Result<HashMap<RunId, Option<f64>>> {
-    let unreadable = |path: &Path, error| Error::Input(format!("cannot read {}: {error}", path.display()));
+    let unreadable = |path: &Path, error| Error::Input(format!("cannot read {}: {error}", shown(path)));
     let mut results = HashMap::new();
     for entry in fs::read_dir(folder).map_err(|error| unreadable(folder, error))? {
         let path = entry.map_err(|error| unreadable(folder, error))?.path();
@@ -80,7 +81,7 @@ impl Journal {
             io::Result::Ok(file)
         };
         let file = open().map_err(|error| {
-            Error::Input(format!("cannot write {}: {error}; choose another --out", path.display()))
+            Error::Input(format!("cannot write {}: {error}; choose another --out", shown(&path)))
         })?;
         Ok(Journal { file, path })
     }
@@ -90,6 +91,6 @@ impl Journal {
         let entry = Entry { version: VERSION, experiment: format!("{digest:016x}"), run, result };
         (&self.file)
             .write_all(format!("{}\n", json!(entry)).as_bytes())
-            .map_err(|error| Error::Runtime(format!("cannot write {}: {error}", self.path.display())))
+            .map_err(|error| Error::Runtime(format!("cannot write {}: {error}", shown(&self.path))))
     }
 }

@@ -13,7 +13,7 @@ use super::record::Record;
 use super::{Observation, line};
 use crate::error::{Error, Result};
 use crate::pipeline::{Controls, Crew, Duty, Outlet};
-use crate::text::printable;
+use crate::text::{printable, shown};
 
 /// 25 seconds of blocks.
 const LINE_QUEUE: usize = 256;
@@ -53,7 +53,7 @@ impl Destination {
         match self {
             Destination::Stdout => format!("cannot write standard output: {error}"),
             Destination::File { path, .. } => {
-                format!("cannot write {}: {error}", printable(&path.to_string_lossy()))
+                format!("cannot write {}: {error}", shown(path))
             }
         }
     }

@@ -5,6 +5,7 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
+use super::shown;
 use crate::error::{Error, Result};
 
 /// How the bytes of a text spell its characters.
@@ -56,11 +57,11 @@ pub fn read(path: &Path, limit_bytes: u64) -> Result<String> {
     let mut bytes = Vec::new();
     File::open(path)
         .and_then(|file| file.take(limit_bytes + 1).read_to_end(&mut bytes))
-        .map_err(|error| Error::Input(format!("cannot read {}: {error}", path.display())))?;
+        .map_err(|error| Error::Input(format!("cannot read {}: {error}", shown(path))))?;
     if bytes.len() as u64 > limit_bytes {
-        return Err(Error::Input(format!("{} is over the limit of {limit_bytes} bytes", path.display())));
+        return Err(Error::Input(format!("{} is over the limit of {limit_bytes} bytes", shown(path))));
     }
-    decode(&bytes).map_err(|error| error.at(path.display()))
+    decode(&bytes).map_err(|error| error.at(shown(path)))
 }
 
 /// Turns a text of any length into UTF-8 as it is read, without its byte-order mark. Damaged UTF-16

@@ -1,5 +1,7 @@
 //! Keeps users' text from acting on a terminal or a log.
 
+use std::path::Path;
+
 /// A user's text, safe to show in a terminal or a log: control characters are spelled out.
 pub fn printable(text: &str) -> String {
     let mut shown = String::with_capacity(text.len());
@@ -11,6 +13,11 @@ pub fn printable(text: &str) -> String {
         }
     }
     shown
+}
+
+/// A path, [`printable`].
+pub(crate) fn shown(path: &Path) -> String {
+    printable(&path.to_string_lossy())
 }
 
 /// The start of a user's text, [`printable`] and short enough to quote in a message.

@@ -5,5 +5,6 @@ mod escape;
 mod json;
 
 pub use encoding::{Encoding, Utf8Reader, decode, read};
+pub(crate) use escape::shown;
 pub use escape::{excerpt, printable};
 pub use json::parse_json;

@@ -140,6 +140,7 @@ fn a_config_reads_the_same_however_it_was_saved() {
         bench.wptd("check --config config.json", &[]).is_refused(&["config.json", phrase]);
     }
     bench.wptd("check --config absent.json", &[]).is_refused(&["absent.json"]);
+    bench.wptd("check --config a\u{1b}[2J", &[]).is_refused(&[r"a\u{1b}[2J"]);
 }
 
 /// A config with every key of format 1, as that release wrote it into a recording.

@@ -7,8 +7,9 @@ use super::dataset::Dataset;
 use super::sigmf::Metadata;
 use super::source::{Source, unreadable};
 use super::{archive, wav};
-use crate::capture::{shown, suffixed};
+use crate::capture::suffixed;
 use crate::error::{Error, Result};
+use crate::text::shown;
 
 /// What completes a prefix, the last two after a shell has completed it as far as it could.
 const COMPLETIONS: [&str; 6] = [".sigmf-meta", ".sigmf-data", ".sigmf", ".sigmf.gz", "meta", "sigmf-meta"];

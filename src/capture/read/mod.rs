@@ -19,9 +19,9 @@ use wptd_dsp::Sample;
 
 use self::dataset::Dataset;
 use self::stream::Stream;
-use super::shown;
 pub use super::{BlockMark, SampleFormat};
 use crate::error::{Error, Result};
+use crate::text::shown;
 
 /// What the user, or a file's name, says about a capture.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

@@ -23,8 +23,9 @@ use self::data::DataFile;
 use self::meta::MetaFile;
 use self::timeline::Timeline;
 pub use super::{BlockMark, SampleFormat};
-use super::{EXTENSION_VERSION, MAX_INDEX, shown, suffixed};
+use super::{EXTENSION_VERSION, MAX_INDEX, suffixed};
 use crate::error::{Error, Result};
+use crate::text::shown;
 
 const SIGMF_VERSION: &str = "1.2.6";
 /// Past this many, the oldest annotation stops waiting for its last sample.
