@@ -40,11 +40,12 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<()> {
-    let config = with_reply_power(args.config.load()?);
+    let (config, config_files) = args.config.load_with_files()?;
+    let config = with_reply_power(config);
     let indices = chosen(&args.only, config.devices.len())?;
     let mut radio = radio::real_as(Role::Device, &config)?;
     refuse_unsafe(&config)?;
-    let records = Records::new(args.jsonl.as_deref(), args.config.config.as_slice())?;
+    let records = Records::new(args.jsonl.as_deref(), config_files)?;
 
     let controls = Controls::new(config);
     let mut crew = Crew::new(controls.clone());

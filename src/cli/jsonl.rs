@@ -22,10 +22,10 @@ pub(super) struct Records {
 
 impl Records {
     /// `kept` are files that the records must not replace.
-    pub fn new(jsonl: Option<&Path>, kept: &[PathBuf]) -> Result<Records> {
+    pub fn new(jsonl: Option<&Path>, kept: impl IntoIterator<Item = PathBuf>) -> Result<Records> {
         let destination = jsonl.map(Destination::new);
         if let Some(Destination::File { path, .. }) = &destination
-            && kept.iter().any(|kept| is_same_file(kept, path))
+            && kept.into_iter().any(|kept| is_same_file(&kept, path))
         {
             let path = shown(path);
             return Err(Error::Input(format!(

@@ -73,6 +73,18 @@ impl ConfigArgs {
     fn load(&self) -> Result<Config> {
         Config::load(self.config.as_deref(), &self.settings)
     }
+
+    /// The config, and the files that it was read from.
+    fn load_with_files(&self) -> Result<(Config, Vec<PathBuf>)> {
+        let json = Config::read_json(self.config.as_deref())?;
+        let files = self.files(&json);
+        Ok((Config::load_read(json, self.config.as_deref(), &self.settings)?, files))
+    }
+
+    /// The config file, which says `json`, and any calibration file.
+    fn files(&self, json: &serde_json::Value) -> Vec<PathBuf> {
+        self.config.iter().cloned().chain(Config::calibration_file(json.clone(), &self.settings)).collect()
+    }
 }
 
 /// Writes a result to standard output. A reader that has left, as `head` does, is no failure.

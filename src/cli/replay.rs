@@ -8,7 +8,7 @@ use indicatif::ProgressBar;
 use super::jsonl::Records;
 use super::{ConfigArgs, signals, styled};
 use crate::capture::SampleFormat;
-use crate::capture::read::{Capture, Stated};
+use crate::capture::read::{self, Capture, Stated};
 use crate::capture::write::Recording;
 use crate::config::Config;
 use crate::error::Result;
@@ -52,6 +52,7 @@ pub(super) struct Args {
 
 pub(super) fn run(args: Args) -> Result<()> {
     let given = Config::read_json(args.config.config.as_deref())?;
+    let config_files = args.config.files(&given);
     let capture = Capture::open(
         &args.capture,
         &Stated { format: args.format, rate_hz: args.rate, center_hz: args.center },
@@ -61,9 +62,10 @@ pub(super) fn run(args: Args) -> Result<()> {
     let marks = if settings.trusts_marks { capture.blocks().to_vec() } else { Vec::new() };
     let is_marked = settings.trusts_marks;
     settings.assumptions.iter().for_each(|assumption| tracing::info!("{}", printable(assumption)));
-    let source = if args.capture.as_os_str() == "-" { "/dev/stdin".into() } else { args.capture.clone() };
-    let inputs = [source].into_iter().chain(Recording::paths(&args.capture)).chain(args.config.config);
-    let records = Records::new(args.jsonl.as_deref(), &inputs.collect::<Vec<_>>())?;
+    // Lazily, as it reads the metadata again.
+    let capture_files = std::iter::once(args.capture.as_path()).flat_map(read::files);
+    let kept = config_files.into_iter().chain(Recording::paths(&args.capture)).chain(capture_files);
+    let records = Records::new(args.jsonl.as_deref(), kept)?;
 
     let (frame, rate_hz) = (settings.config.frame()?, settings.rate_hz);
     let (controls, status) = (Controls::new(settings.config.clone()), SharedStatus::default());

@@ -9,6 +9,7 @@ use indicatif::ProgressBar;
 use super::jsonl::Records;
 use super::record::RecordArgs;
 use super::{ConfigArgs, signals, styled};
+use crate::capture;
 use crate::config::{Config, RadioKind};
 use crate::error::{Error, Result};
 use crate::pipeline::{self, Controls, Crew, Live};
@@ -50,12 +51,13 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<()> {
-    let config = args.config.load()?;
+    let (config, mut kept) = args.config.load_with_files()?;
     let paced = !args.unpaced;
     let (radio, truths) = choose_radio(&config, &args)?;
-    let mut kept = args.record.check()?;
-    kept.extend(args.config.config.clone());
-    let mut records = Records::new(args.jsonl.as_deref(), &kept)?;
+    kept.extend(args.record.check()?);
+    let interference = config.simulation.interference.iter().filter_map(|foreign| foreign.file.as_deref());
+    kept.extend(interference.flat_map(capture::read::files).filter(|file| file.is_file()));
+    let mut records = Records::new(args.jsonl.as_deref(), kept)?;
     if args.append {
         records.keep_earlier();
     }

@@ -1,6 +1,6 @@
 //! From a file and `--set` flags to a checked [`Config`].
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
 
@@ -14,7 +14,11 @@ const MAX_FILE_BYTES: u64 = 4 << 20;
 impl Config {
     /// The defaults, then `file`, then each of `settings` (`dotted.key=VALUE`).
     pub fn load(file: Option<&Path>, settings: &[String]) -> Result<Config> {
-        let json = Config::read_json(file)?;
+        Config::load_read(Config::read_json(file)?, file, settings)
+    }
+
+    /// [`Config::load`], for a `file` that has been read as `json`.
+    pub(crate) fn load_read(json: Value, file: Option<&Path>, settings: &[String]) -> Result<Config> {
         Config::from_json(json.clone(), settings).map_err(|error| match file {
             // The file is at fault if it fails in the same way without the flags.
             Some(file) if Config::from_json(json, &[""; 0]).as_ref() == Err(&error) => {
@@ -56,6 +60,15 @@ impl Config {
         })?;
         config.validate()?;
         Ok(config)
+    }
+
+    /// The file that `radio.calibration` names. A loaded config holds only its contents.
+    pub(crate) fn calibration_file(mut json: Value, settings: &[String]) -> Option<PathBuf> {
+        for setting in settings {
+            // Loading reports a bad one.
+            let _ = overrides::apply(&mut json, setting);
+        }
+        json["radio"]["calibration"].as_str().map(PathBuf::from)
     }
 
     /// This config with each of `settings` (`dotted.key=VALUE`) applied.

@@ -127,4 +127,5 @@ fn a_file_that_does_not_fit_is_refused() {
     }
     fs::write(bench.path("c.json"), format!("\u{feff}// bench 3\r\n{good}")).unwrap();
     check().expect(0);
+    bench.wptd("device --blocks 0 --set radio.calibration=c.json --jsonl c.json").is_refused(&["overwrite"]);
 }

@@ -21,9 +21,8 @@ pub(super) fn open(path: &Path) -> Result<Dataset> {
     }
     let path = &complete(path)?;
     let name = path.to_string_lossy().to_lowercase();
-    let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
     let source = || Source::open(path).map_err(unreadable);
-    match extension.as_str() {
+    match extension(path).as_str() {
         "sigmf-meta" => pair(path, None),
         "sigmf-data" if path.with_extension("sigmf-meta").exists() => {
             pair(&path.with_extension("sigmf-meta"), Some(path))
@@ -39,6 +38,25 @@ pub(super) fn open(path: &Path) -> Result<Dataset> {
         ))),
         _ => by_content(source()?, path, "the file has no header and its name does not say"),
     }
+}
+
+/// The files that a capture of this name is read from. It consumes no pipe.
+pub(crate) fn files(path: &Path) -> Vec<PathBuf> {
+    if path == Path::new("-") {
+        return vec!["/dev/stdin".into()];
+    }
+    let Ok(path) = complete(path) else { return Vec::new() };
+    let partner = match extension(&path).as_str() {
+        "sigmf-meta" if path.is_file() => read_pair(&path, None).ok().map(|(_, data)| data),
+        "sigmf-meta" => Some(path.with_extension("sigmf-data")),
+        "sigmf-data" => Some(path.with_extension("sigmf-meta")),
+        _ => None,
+    };
+    partner.into_iter().chain([path]).collect()
+}
+
+fn extension(path: &Path) -> String {
+    path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
 }
 
 pub(super) fn without_metadata(source: Source) -> Dataset {
@@ -69,14 +87,15 @@ fn by_content(mut source: Source, path: &Path, why_unknown: &str) -> Result<Data
         archive::open(path)
     } else {
         let mut dataset = Dataset::raw(source, why_unknown);
-        if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("wav")) {
+        if extension(path) == "wav" {
             dataset.warnings.push("the file has no WAV header, so it is read as raw samples".into());
         }
         Ok(dataset)
     }
 }
 
-fn pair(meta: &Path, data: Option<&Path>) -> Result<Dataset> {
+/// The metadata, and where its samples are.
+fn read_pair(meta: &Path, data: Option<&Path>) -> Result<(Metadata, PathBuf)> {
     let text = Source::open(meta)
         .map_err(|error| Error::Input(format!("cannot read the metadata {}: {error}", shown(meta))))?;
     let metadata = Metadata::read(text)?;
@@ -85,6 +104,11 @@ fn pair(meta: &Path, data: Option<&Path>) -> Result<Dataset> {
         (None, Some(name)) => meta.with_file_name(name),
         (None, None) => meta.with_extension("sigmf-data"),
     };
+    Ok((metadata, data))
+}
+
+fn pair(meta: &Path, data: Option<&Path>) -> Result<Dataset> {
+    let (metadata, data) = read_pair(meta, data)?;
     let source = Source::open(&data).map_err(|error| {
         let remedy = metadata.remedy_for_missing_samples();
         Error::Input(format!("cannot read the samples in {}: {error}; {remedy}", shown(&data)))

@@ -18,6 +18,7 @@ use serde_json::Value;
 use wptd_dsp::Sample;
 
 use self::dataset::Dataset;
+pub(crate) use self::locate::files;
 use self::stream::Stream;
 pub use super::{BlockMark, SampleFormat};
 use crate::error::{Error, Result};
