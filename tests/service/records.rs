@@ -3,7 +3,7 @@
 use std::fs;
 use std::os::unix::fs::symlink;
 
-use crate::common::{finish, parse_lines, read_lines, wait_for, wptd};
+use crate::common::{finish, parse_lines, project, read_lines, wait_for, wptd};
 use crate::support::{Daemon, assert_no_block_is_missing};
 
 #[test]
@@ -38,6 +38,14 @@ fn rotation_loses_no_record_even_when_the_reload_is_refused() {
     daemon.run_on(2);
     assert_eq!(daemon.stop().0, 0);
     assert_no_block_is_missing(&["first", "second", "now"].map(|name| read_lines(&at(name))).concat());
+}
+
+/// SIGHUP would also put a saved config on the air.
+#[test]
+fn the_packaged_rotation_truncates_and_sends_no_signal() {
+    let rules = fs::read_to_string(project("packaging/logrotate")).unwrap();
+    let has = |directive: &str| rules.lines().any(|line| line.trim() == directive);
+    assert!(has("copytruncate") && !has("endscript"), "{rules}");
 }
 
 #[test]
