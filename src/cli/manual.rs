@@ -10,11 +10,15 @@ use crate::error::{Error, Result};
 
 const LAST_SECTIONS: &str = r#".SH SIGNALS
 .TP
-.BR SIGINT ", " SIGTERM
+.BR SIGINT ", " SIGTERM ", " SIGQUIT ", " SIGUSR1 ", " SIGUSR2 ", " SIGXCPU
 End the transmission, finish the files and print a summary.
+.TP
+.B SIGTSTP
+The same, in a command that transmits on a real radio. Any other is suspended.
 .TP
 .B SIGHUP
 Make \fBrun\fR reload the policy and power sections of its config, and reopen its record file.
+Stop it if its terminal has closed. Stop \fBdevice\fR and \fBcalibrate\fR, unless they run under \fBnohup\fR.
 .SH EXIT STATUS
 0 on success; 2 for bad usage, config or input; 1 for a failure while running.
 .SH ENVIRONMENT

@@ -2,13 +2,12 @@
 
 use std::time::Duration;
 
-use tokio::signal::unix::{SignalKind, signal};
-
 use super::signals;
 use crate::error::{Error, Result};
 use crate::pipeline::{Crew, Duty};
 
-/// The work has stalled after this long, and a block, without a heartbeat.
+/// The work has stalled after this long, and a block, without a heartbeat. That comes with every read of the
+/// radio, whereas the one of `run` comes only once a block.
 const STALL_S: f64 = 5.0;
 
 /// Returns what `work` does. Signals, and the loss of the terminal, ask it to stop through the crew's controls.
@@ -18,14 +17,8 @@ pub(super) fn supervise<T: Send + 'static>(
 ) -> Result<T> {
     let controls = crew.controls().clone();
     let stall = Duration::from_secs_f64(STALL_S + controls.config().air.block_s);
-    let runtime = signals::runtime(&controls)?;
-    let hangups = runtime.block_on(async { signal(SignalKind::hangup()) });
-    let mut hangups =
-        hangups.map_err(|error| Error::Runtime(format!("cannot start the supervisor: {error}")))?;
-    runtime.spawn(async move {
-        hangups.recv().await;
-        controls.stop();
-    });
+    let runtime = signals::runtime(&controls, true)?;
+    signals::stop_on_hangup(&runtime, &controls)?;
     let (done, outcome) = crossbeam_channel::bounded(1);
     crew.spawn("radio", Duty::Radio, move || work().map(|value| drop(done.send(value))))?;
     runtime.block_on(crew.supervise(Some(stall)))?;

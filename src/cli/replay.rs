@@ -70,7 +70,7 @@ pub(super) fn run(args: Args) -> Result<()> {
     let (frame, rate_hz) = (settings.config.frame()?, settings.rate_hz);
     let (controls, status) = (Controls::new(settings.config.clone()), SharedStatus::default());
     let mut crew = Crew::new(controls.clone());
-    let runtime = signals::runtime(&controls)?;
+    let runtime = signals::runtime(&controls, false)?;
     let prints_lines = !args.quiet && args.jsonl.is_none();
     let audience = records.start(&mut crew, prints_lines, false)?;
     let blocks = telemetry::start(&mut crew, false, status.clone(), None, audience)?;

@@ -70,7 +70,7 @@ pub(super) fn run(args: Args) -> Result<()> {
     let mut crew = Crew::new(controls.clone());
     // Before signals are caught, so that one still ends the wait for a named pipe's reader.
     let mut audience = records.start(&mut crew, shows_blocks && !shows_table, paced)?;
-    let runtime = signals::runtime(&controls)?;
+    let runtime = signals::runtime(&controls, controls.config().radio.kind == RadioKind::Soapy)?;
     let notifier = Notifier::start(status.clone(), controls.clone())?;
     let ConfigArgs { config: file, settings } = args.config;
     let reloader = Reloader {

@@ -1,32 +1,52 @@
 //! The signals that stop a pipeline.
 
+use libc::c_int;
 use tokio::runtime::Runtime;
 use tokio::signal::unix::{SignalKind, signal};
 
-use crate::config::RadioKind;
 use crate::error::{Error, Result};
 use crate::pipeline::Controls;
 
 /// The supervisor's runtime. From now on, signals that would kill the process stop the pipeline in good order.
-pub(super) fn runtime(controls: &Controls) -> Result<Runtime> {
-    let failure = |error| Error::Runtime(format!("cannot start the supervisor: {error}"));
+pub(super) fn runtime(controls: &Controls, transmits: bool) -> Result<Runtime> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(failure)?;
     // With a handler in place, a write past the file size limit fails as on a full disk.
     drop(runtime.block_on(async { signal(SignalKind::from_raw(libc::SIGXFSZ)) }).map_err(failure)?);
     let mut stopping =
         vec![libc::SIGINT, libc::SIGTERM, libc::SIGQUIT, libc::SIGUSR1, libc::SIGUSR2, libc::SIGXCPU];
-    if controls.config().radio.kind == RadioKind::Soapy {
+    if transmits {
         // A suspended process would leave a HackRF transmitting.
         stopping.push(libc::SIGTSTP);
     }
-    for kind in stopping.into_iter().map(SignalKind::from_raw) {
-        let mut arrivals = runtime.block_on(async { signal(kind) }).map_err(failure)?;
-        let controls = controls.clone();
-        runtime.spawn(async move {
-            arrivals.recv().await;
-            controls.stop();
-            tracing::info!("stopping");
-        });
-    }
+    stopping.into_iter().try_for_each(|number| stop_on(number, &runtime, controls))?;
     Ok(runtime)
+}
+
+/// Makes SIGHUP stop the pipeline too, unless the process was started with it ignored, as by `nohup`.
+pub(super) fn stop_on_hangup(runtime: &Runtime, controls: &Controls) -> Result<()> {
+    if is_ignored(libc::SIGHUP) { Ok(()) } else { stop_on(libc::SIGHUP, runtime, controls) }
+}
+
+fn stop_on(number: c_int, runtime: &Runtime, controls: &Controls) -> Result<()> {
+    let mut arrivals = runtime.block_on(async { signal(SignalKind::from_raw(number)) }).map_err(failure)?;
+    let controls = controls.clone();
+    runtime.spawn(async move {
+        arrivals.recv().await;
+        controls.stop();
+        tracing::info!("stopping");
+    });
+    Ok(())
+}
+
+#[expect(unsafe_code, reason = "only the C library tells a signal's disposition")]
+fn is_ignored(number: c_int) -> bool {
+    // SAFETY: all zeros are a valid `sigaction`, and without a new action the call only fills it in.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(number, std::ptr::null(), &mut action) == 0 && action.sa_sigaction == libc::SIG_IGN
+    }
+}
+
+fn failure(error: std::io::Error) -> Error {
+    Error::Runtime(format!("cannot start the supervisor: {error}"))
 }

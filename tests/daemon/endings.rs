@@ -1,6 +1,8 @@
 //! How a run ends: without a record, at Ctrl-C, and with a standard output that is full or stalled.
 
 use std::fs::File;
+use std::io::{Read, Write};
+use std::os::unix::process::CommandExt;
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
@@ -37,6 +39,27 @@ fn ctrl_c_leaves_one_table_on_the_screen() {
     for once in ["on the virtual radio", "stopping", "policy mcc", "sim. charge", "summary:"] {
         assert_eq!(screen.matches(once).count(), 1, "{once} in\n{screen}");
     }
+}
+
+#[test]
+fn ctrl_z_suspends_a_replay_whose_config_names_a_real_radio() {
+    let bench = Bench::new();
+    bench.records("run --unpaced --blocks 5 --record rx", &[]);
+    let radio = ["radio.kind=soapy", "radio.args=driver=wptd_standin"];
+    let mut command = bench.command("replay - --format cf32 --rate 1e6 --jsonl -", &radio);
+    // A group of its own, as an orphaned one cannot be suspended.
+    command.process_group(0).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+    let mut running = Running::start(command);
+    running.child().stdin.as_mut().unwrap().write_all(&bench.read("rx.sigmf-data")).unwrap();
+    running.child().stdout.as_mut().unwrap().read_exact(&mut [0]).unwrap();
+    running.signal("TSTP");
+    let stat = format!("/proc/{}/stat", running.child().id());
+    wait_until(|| {
+        assert_eq!(running.child().try_wait().unwrap(), None);
+        std::fs::read_to_string(&stat).unwrap().contains(") T ")
+    });
+    running.signal("CONT");
+    running.wait().expect(0).says("summary: 5 blocks");
 }
 
 #[test]

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use crate::bench::Bench;
-use crate::common::{Running, Score, finish, items, number, wait_until};
+use crate::common::{Running, Score, WPTD, finish, items, number, wait_until};
 use crate::score;
 
 /// `[delay_s, amplitude, phase_cycles]`: about 45 dB of loss, with peaks and troughs across the band.
@@ -110,11 +110,31 @@ fn a_hackrf_can_be_at_either_end_or_both() {
     }
 }
 
+/// `wptd device`, started through `launcher`.
+fn launch(bench: &Bench, launcher: &[&str]) -> Running {
+    let mut command = bench.program(launcher[0]);
+    command.args(&launcher[1..]).arg(WPTD).args(bench.command("device").get_args());
+    Running::start(command)
+}
+
+#[test]
+fn a_device_under_nohup_outlives_a_hangup() {
+    let bench = Bench::usrp(json!({ "answers": true }), &[]);
+    let mut running = launch(&bench, &["nohup"]);
+    wait_until(|| !bench.events(&["tx_opened"]).is_empty());
+    running.signal("HUP");
+    std::thread::sleep(std::time::Duration::from_secs(1));
+    assert_eq!(running.child().try_wait().unwrap(), None);
+    running.signal("TERM");
+    running.wait().expect(0).says("0 pilots heard");
+}
+
 #[test]
 fn a_device_survives_losing_its_radio_and_stops_on_a_hangup() {
     let faults = json!([{ "kind": "unplugged", "at_s": 0.2, "length_s": 0.1 }]);
     let bench = Bench::usrp(json!({ "answers": true, "faults": faults }), &[]);
-    let running = Running::start(bench.command("device"));
+    // The tests themselves may run under nohup.
+    let running = launch(&bench, &["env", "--default-signal=HUP"]);
     wait_until(|| bench.events(&["tx_opened"]).len() == 2);
     running.signal("HUP");
     running.wait().expect(0).says("0 pilots heard").says("1 disconnected").says("relative");

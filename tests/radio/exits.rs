@@ -35,7 +35,7 @@ fn start_endless_run(bench: &Bench) -> Running {
 
 #[test]
 fn signals_end_the_transmission() {
-    for signal in ["INT", "TERM"] {
+    for signal in ["INT", "TERM", "TSTP"] {
         for bench in benches() {
             let running = start_endless_run(&bench);
             running.signal(signal);
