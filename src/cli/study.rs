@@ -2,7 +2,6 @@
 
 use std::collections::HashMap;
 use std::fs;
-use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -16,6 +15,7 @@ use crate::study::job::Experiment;
 use crate::study::journal::{self, Journal, RunId};
 use crate::study::plan::{Kind, Plan, Request};
 use crate::study::plot;
+use crate::telemetry::logging;
 use crate::text::shown;
 
 /// Make a figure: lifetime or least power against one setting, as CSV and an SVG plot
@@ -67,14 +67,13 @@ fn parse_shard(written: &str) -> std::result::Result<(usize, usize), String> {
 }
 
 fn note(message: &str) {
-    // Progress that cannot be shown is no reason to stop.
-    let _ = writeln!(io::stderr(), "{message}");
+    logging::print(tracing::Level::INFO, message);
 }
 
 pub(super) fn run(args: Args) -> Result<()> {
     let Args { kind, config, key, values, policies, powers, runs, quick, out, shard, merge, work } = args;
     if key.as_deref().is_some_and(|key| ["policy", "policy.name"].contains(&key.trim())) {
-        return Err(crate::error::Error::Input(
+        return Err(Error::Input(
             "--key: each policy is a line of every study; name them in --policies".into(),
         ));
     }

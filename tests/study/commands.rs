@@ -113,6 +113,14 @@ fn every_study_gives_a_table_and_a_plot() {
 }
 
 #[test]
+fn a_study_logs_in_the_format_asked_for() {
+    let study = "study pilots --values 4 --quick --log-format json";
+    let [_, log] = succeed(tempdir().unwrap().path(), study);
+    let entries: Vec<Value> = log.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    assert_eq!(entries.last().unwrap()["message"], "Wrote wptd-study/pilots.svg");
+}
+
+#[test]
 fn the_least_perpetual_power_just_covers_the_load() {
     let folder = tempdir().unwrap();
     let study = "study perpetual --quick --values 0 --policies uniform,limit --set devices=[{}] --set air.block_s=0.2";
