@@ -18,9 +18,9 @@ pub(super) struct RecordArgs {
     /// Record the transmit stream likewise
     #[arg(long, value_name = "PREFIX")]
     record_tx: Option<PathBuf>,
-    /// The sample type of recordings
-    #[arg(long, value_enum, value_name = "TYPE", default_value_t = RecordFormat::Cf32)]
-    record_format: RecordFormat,
+    /// The sample type of recordings [default: cf32]
+    #[arg(long, value_enum, value_name = "TYPE")]
+    record_format: Option<RecordFormat>,
     /// Record only each block's pilot and uplink
     #[arg(long)]
     record_windows: bool,
@@ -49,6 +49,15 @@ impl RecordArgs {
             }
             files.extend(paths);
         }
+        for (flag, is_given) in [
+            ("--record-format", self.record_format.is_some()),
+            ("--record-windows", self.record_windows),
+            ("--overwrite", self.overwrite),
+        ] {
+            if is_given && files.is_empty() {
+                tracing::warn!("{flag} does nothing without --record or --record-tx");
+            }
+        }
         Ok(files)
     }
 
@@ -59,8 +68,8 @@ impl RecordArgs {
             let Some(prefix) = prefix else { return Ok(None) };
             let options = Options {
                 format: match self.record_format {
-                    RecordFormat::Cf32 => SampleFormat::CF32,
-                    RecordFormat::Cs16 => SampleFormat::CS16,
+                    None | Some(RecordFormat::Cf32) => SampleFormat::CF32,
+                    Some(RecordFormat::Cs16) => SampleFormat::CS16,
                 },
                 rate_hz: config.radio.sample_rate_hz,
                 center_hz: config.air.center_hz,

@@ -197,3 +197,13 @@ fn nothing_is_overwritten_unasked() {
     bench.records("run --unpaced --blocks 1 --record rx --overwrite", &[]);
     assert_eq!(bench.read("rx.sigmf-data").len(), data.len() / 2);
 }
+
+#[test]
+fn a_recording_flag_without_a_recording_gets_a_warning() {
+    let log =
+        |flags: &str| Bench::new().wptd(&format!("run --unpaced --blocks 0 {flags}"), &[]).expect(0).stderr;
+    for (flag, value) in [("--record-windows", ""), ("--record-format", " cf32"), ("--overwrite", "")] {
+        assert!(log(&format!("{flag}{value}")).contains(&format!("{flag} does nothing")), "{flag}");
+        assert!(!log(&format!("{flag}{value} --record-tx tx")).contains("WARN"), "{flag}");
+    }
+}
