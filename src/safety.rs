@@ -41,6 +41,26 @@ fn refuse_outside_band(config: &Config) -> Result<()> {
     Ok(())
 }
 
+/// How strong the image is depends on the radio, so this is no refusal.
+pub(crate) fn mirror_warning(config: &Config) -> Option<String> {
+    let mirror_hz = config.air.center_hz + 2.0 * config.lo_offset_hz();
+    let is_outside = !config.safety.holds(mirror_hz, config.air.bandwidth_hz());
+    (config.radio.kind == RadioKind::Soapy && is_outside).then(|| {
+        format!(
+            "IQ imbalance mirrors the band to {} MHz, outside safety.band_hz; filter it, or use a smaller \
+             radio.lo_offset_hz",
+            mirror_hz / 1e6
+        )
+    })
+}
+
+/// For a command that is about to transmit.
+pub(crate) fn log_warnings(config: &Config) {
+    if let Some(warning) = mirror_warning(config) {
+        tracing::warn!("{warning}");
+    }
+}
+
 fn refuse_clipping(config: &Config) -> Result<()> {
     let most_w = config.tx_full_scale_w() / db_to_ratio(config.power.headroom_db);
     if config.power.total_w > most_w * (1.0 + 1e-9) {

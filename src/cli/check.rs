@@ -85,13 +85,7 @@ fn emission(config: &Config) -> Vec<String> {
     if is_real && radio.rx_full_scale_dbm.is_none() {
         lines.push("note: gains are relative until radio.rx_full_scale_dbm is stated".into());
     }
-    let mirror_hz = config.air.center_hz + 2.0 * config.lo_offset_hz();
-    if is_real && !config.safety.holds(mirror_hz, config.air.bandwidth_hz()) {
-        lines.push(format!(
-            "warning: IQ imbalance mirrors the band to {} MHz, outside safety.band_hz; filter it, or use a smaller radio.lo_offset_hz",
-            mirror_hz / 1e6
-        ));
-    }
+    lines.extend(safety::mirror_warning(config).map(|warning| format!("warning: {warning}")));
     let excess_db = density_dbm - DENSITY_LIMIT_DBM;
     let reason = if excess_db > 0.0 {
         format!(

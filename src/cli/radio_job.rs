@@ -16,6 +16,7 @@ pub(super) fn supervise<T: Send + 'static>(
     work: impl FnOnce() -> Result<T> + Send + 'static,
 ) -> Result<T> {
     let controls = crew.controls().clone();
+    crate::safety::log_warnings(&controls.config());
     let stall = Duration::from_secs_f64(STALL_S + controls.config().air.block_s);
     let runtime = signals::runtime(&controls, true)?;
     signals::stop_on_hangup(&runtime, &controls)?;

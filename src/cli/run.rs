@@ -108,6 +108,7 @@ type Truths = Option<crossbeam_channel::Receiver<Truth>>;
 
 fn choose_radio(config: &Config, args: &Args) -> Result<(Box<dyn Radio>, Truths)> {
     crate::safety::refuse_unfit(config)?;
+    crate::safety::log_warnings(config);
     match config.radio.kind {
         RadioKind::Virtual => {
             let (radio, truths) = VirtualRadio::new(config, args.seed, !args.unpaced)?;

@@ -9,7 +9,8 @@ use crate::error::Result;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Safety {
-    /// The lower and upper edge of the band that you may use. Nothing is sent outside it.
+    /// The lower and upper edge of the band that you may use. Subchannels or a real radio's oscillator outside it
+    /// are refused. The mirror image that IQ imbalance makes gets only a warning.
     pub band_hz: [f64; 2],
     /// The transmit antenna's gain, for the EIRP and the exposure distance that `check` prints.
     pub antenna_gain_dbi: f64,

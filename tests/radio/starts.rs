@@ -47,3 +47,13 @@ fn a_path_that_cannot_be_written_is_refused_before_the_radio_is_opened() {
     assert_eq!(fs::read_to_string(bench.path("old.jsonl")).unwrap(), "kept");
     assert!(bench.lines("air.jsonl").is_empty());
 }
+
+#[test]
+fn a_mirror_image_outside_the_band_gets_a_warning() {
+    let bench = Bench::usrp(json!({}), &["radio.lo_offset_hz=1e5"]);
+    for command in ["run --blocks 1", "device --blocks 0"] {
+        assert!(!bench.wptd(command).expect(0).stderr.contains("mirrors"));
+        let at_the_edge = bench.wptd(&format!("{command} --set air.center_hz=927.7e6"));
+        at_the_edge.expect(0).says("mirrors the band to 927.9 MHz");
+    }
+}
