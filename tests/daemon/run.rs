@@ -32,6 +32,7 @@ fn a_seed_fixes_every_byte_paced_or_not_and_recorded_or_not() {
 fn the_default_run_shows_all_three_levels_in_the_fixed_record() {
     for (block, record) in Bench::new().records("run --unpaced --blocks 3", &[]).iter().enumerate() {
         assert_eq!(record["block"], block);
+        assert_eq!(record["version"], 1);
         let power_w = numbers(&record["power_w"]);
         assert!(power_w.len() == 50 && (power_w.iter().sum::<f64>() - 1.0).abs() < 1e-9);
         for key in ["reports", "truth"] {

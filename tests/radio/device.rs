@@ -63,6 +63,7 @@ fn the_loop_closes_across_crystals_30_ppm_apart() {
 
     let (records, sent) = (benches[0].records(), benches[1].lines("sent.jsonl"));
     assert!(sent.iter().all(|pilot| (number(&pilot["offset_hz"]) - 30.0 * 915.0).abs() < 100.0));
+    assert_eq!(sent[0]["version"], 1);
     let best = (0..50).map(|subchannel| channel_gain(subchannel.into())).fold(0.0, f64::max);
     for report in records.iter().flat_map(|record| items(&record["reports"])) {
         for (subchannel, gain) in items(&report["subchannels"]).iter().zip(items(&report["gains"])) {

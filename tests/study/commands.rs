@@ -36,6 +36,7 @@ fn simulate_depends_on_the_seed_and_not_on_the_threads() {
     assert_eq!(first, json("--threads 3 --seed 5"));
     assert_ne!(first, json("--threads 1 --seed 6"));
     let summary: Value = serde_json::from_str(&first).unwrap();
+    assert_eq!(summary["version"], 1);
     let mean_h = summary["lifetime_h"]["mean"].as_f64().unwrap();
     assert_near(summary["blocks"].as_f64().unwrap(), 9.0 * mean_h * 36_000.0, 1e-9);
     assert!(
@@ -69,6 +70,7 @@ fn shards_and_a_resumed_study_give_the_figure_of_one_run() {
 
     let journal = folder.join("whole/spread.runs.jsonl");
     let lines = fs::read_to_string(&journal).unwrap();
+    assert_eq!(serde_json::from_str::<Value>(lines.lines().next().unwrap()).unwrap()["version"], 1);
     fs::write(&journal, &lines[..lines.match_indices('\n').nth(30).unwrap().0 - 5]).unwrap();
     for to_do in ["10 of 40", " 0 of 40"] {
         let [resumed, log] = succeed(folder, &format!("{study} --out whole"));
