@@ -21,8 +21,7 @@ pub fn refuse_unfit(config: &Config) -> Result<()> {
 fn refuse_outside_band(config: &Config) -> Result<()> {
     let (air, [lower_hz, upper_hz]) = (&config.air, config.safety.band_hz);
     let band = format!("safety.band_hz, {} to {} MHz", lower_hz / 1e6, upper_hz / 1e6);
-    let (from_hz, to_hz) =
-        (air.center_hz - air.bandwidth_hz() / 2.0, air.center_hz + air.bandwidth_hz() / 2.0);
+    let [from_hz, to_hz] = air.edges_hz();
     if !config.safety.holds(air.center_hz, air.bandwidth_hz()) {
         return Err(Error::Input(format!(
             "air.center_hz: the emission, {} to {} MHz, lies outside {band}; move or narrow it, \

@@ -28,6 +28,7 @@ pub(super) fn run(args: Args) -> Result<()> {
 
 fn setup(config: &Config, frame: &Frame) -> Vec<String> {
     let (air, radio) = (&config.air, &config.radio);
+    let [from_hz, to_hz] = air.edges_hz();
     let ms = |samples: usize| (frame.seconds(samples) * 1e6).round() / 1e3;
     let kind = match (radio.kind, radio.transmit) {
         (RadioKind::Virtual, _) => "virtual, so nothing is radiated".into(),
@@ -40,8 +41,8 @@ fn setup(config: &Config, frame: &Frame) -> Vec<String> {
         format!("radio     {kind}{receiver}; {} MS/s", radio.sample_rate_hz / 1e6),
         format!(
             "band      {} to {} MHz: {} subchannels, {} kHz apart",
-            (air.center_hz - air.bandwidth_hz() / 2.0) / 1e6,
-            (air.center_hz + air.bandwidth_hz() / 2.0) / 1e6,
+            from_hz / 1e6,
+            to_hz / 1e6,
             air.subchannels,
             air.spacing_hz / 1e3
         ),

@@ -13,8 +13,7 @@ use crate::error::{Error, Result};
 use crate::lab::emulator::{Answer, Emulator};
 use crate::pipeline::{Controls, Crew};
 use crate::radio::{self, Fault, Role};
-use crate::telemetry::{Destination, LineFormat, OnFailure, start_lines};
-use crate::text::printable;
+use crate::telemetry::{Destination, LineFormat, OnFailure, fault_list, start_lines};
 use crate::units::w_to_dbm;
 
 /// Make a second radio act as the config's devices: it answers pilots, and charges simulated batteries
@@ -86,7 +85,7 @@ fn chosen(only: &[usize], devices: usize) -> Result<Vec<usize>> {
 
 fn start_writer(crew: &mut Crew, to: Destination, format: LineFormat) -> Result<Sender<Arc<Answer>>> {
     let config = crew.controls().config();
-    let (names, is_relative) = (config.device_names(), config.radio.rx_full_scale_dbm.is_none());
+    let (names, is_relative) = (config.printable_names(), config.radio.rx_full_scale_dbm.is_none());
     start_lines(crew, to, OnFailure::FailUnlessReaderLeft, move |answer: &Answer, line| match format {
         LineFormat::Json => Ok(serde_json::to_writer(line, answer)?),
         LineFormat::Plain => line.write_all(plain(answer, &names, is_relative).as_bytes()),
@@ -102,7 +101,7 @@ fn plain(answer: &Answer, names: &[String], is_relative: bool) -> String {
         answer.offset_hz
     );
     for battery in &answer.batteries {
-        line += &format!(" | {} {:.1} %", printable(&names[battery.device]), 100.0 * battery.charge);
+        line += &format!(" | {} {:.1} %", names[battery.device], 100.0 * battery.charge);
         if let Some(report) = answer.reports.iter().find(|report| report.device == battery.device) {
             line += &format!(" {} {:?}", report.level, report.subchannels);
         }
@@ -111,13 +110,7 @@ fn plain(answer: &Answer, names: &[String], is_relative: bool) -> String {
 }
 
 fn summary(pilots: u64, controls: &Controls) -> String {
-    let counted = Fault::ALL.map(|fault| (controls.faults().count(fault), fault.name()));
-    let seen: Vec<_> = counted
-        .iter()
-        .filter(|(count, _)| *count > 0)
-        .map(|(count, name)| format!("{count} {name}"))
-        .collect();
-    let faults = if seen.is_empty() { "none".into() } else { seen.join(", ") };
+    let faults = fault_list(Fault::ALL.map(|fault| (fault.name(), controls.faults().count(fault))));
     let mut text = format!("summary: {pilots} pilots heard\n  radio faults: {faults}");
     if let dropped @ 1.. = controls.meters().dropped_records.get() {
         text += &format!("\n  {dropped} records were dropped for a slow reader");

@@ -99,6 +99,11 @@ impl Air {
         self.subchannels as f64 * self.spacing_hz
     }
 
+    /// The lower and the upper edge of the subchannels.
+    pub(crate) fn edges_hz(&self) -> [f64; 2] {
+        [self.center_hz - self.bandwidth_hz() / 2.0, self.center_hz + self.bandwidth_hz() / 2.0]
+    }
+
     pub(super) fn validate(&self) -> Result<()> {
         within("air.center_hz", self.center_hz, 1e6..=1e11)?;
         within("air.subchannels", self.subchannels, 1..=Frame::MAX_SUBCHANNELS)?;

@@ -7,6 +7,7 @@ use wptd_dsp::Frame;
 use super::check::{refuse, within, within_if_set};
 use super::{Config, Counts};
 use crate::error::Result;
+use crate::text::printable;
 
 const MAX_NAME_CHARACTERS: usize = 200;
 
@@ -80,6 +81,11 @@ impl Config {
     pub fn device_names(&self) -> Vec<String> {
         names(&self.devices)
     }
+
+    /// Every device's name, safe to show in a terminal or a log.
+    pub(crate) fn printable_names(&self) -> Vec<String> {
+        self.device_names().iter().map(|name| printable(name)).collect()
+    }
 }
 
 fn names(devices: &[Device]) -> Vec<String> {
@@ -110,9 +116,11 @@ pub(super) fn validate(devices: &[Device], subchannels: usize) -> Result<()> {
 }
 
 impl Simulated {
+    pub(crate) const NEAREST_M: f64 = 0.1;
+
     fn validate(&self, path: &str, subchannels: usize) -> Result<()> {
         let key = |name: &str| format!("{path}.{name}");
-        within(&key("distance_m"), self.distance_m, 0.1..=1e5)?;
+        within(&key("distance_m"), self.distance_m, Self::NEAREST_M..=1e5)?;
         within(&key("load_w"), self.load_w, 0.0..=1e3)?;
         within(&key("charge"), self.charge, 0.0..=1.0)?;
         within(&key("capacity_j"), self.capacity_j, 1e-9..=1e9)?;

@@ -1,5 +1,7 @@
 //! The `power` section.
 
+use std::ops::RangeInclusive;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -41,8 +43,10 @@ impl Default for Power {
 }
 
 impl Power {
+    pub(crate) const TOTAL_RANGE_W: RangeInclusive<f64> = 1e-12..=1e4;
+
     pub(super) fn validate(&self, subchannels: usize) -> Result<()> {
-        within("power.total_w", self.total_w, 1e-12..=1e4)?;
+        within("power.total_w", self.total_w, Self::TOTAL_RANGE_W)?;
         // The pilot's own peaks need up to 3.5 dB.
         within("power.headroom_db", self.headroom_db, 3.5..=40.0)?;
         within("power.back_off_share", self.back_off_share, 0.0..=1.0)?;

@@ -83,6 +83,12 @@ impl Radio {
         self.lead_s.unwrap_or(300e-6)
     }
 
+    /// The value of `key` in SoapySDR device arguments, where the last one counts.
+    pub(crate) fn arg<'a>(args: &'a str, key: &str) -> Option<&'a str> {
+        let mut pairs = args.rsplit(',').filter_map(|token| token.split_once('='));
+        pairs.find(|(name, _)| name.trim() == key).map(|(_, value)| value.trim())
+    }
+
     pub(super) fn validate(&self) -> Result<()> {
         within("radio.sample_rate_hz", self.sample_rate_hz, 1e3..=1e9)?;
         within("radio.tx_gain_db", self.tx_gain_db, -100.0..=200.0)?;
@@ -128,15 +134,12 @@ fn refuse_control_characters(path: &str, text: &str) -> Result<()> {
 /// Without a driver, SoapySDR asks every installed module, and some of those broadcast on the network.
 fn validate_args(path: &str, args: &str) -> Result<()> {
     refuse_control_characters(path, args)?;
-    let mut driver = "";
-    for token in args.split(',').map(str::trim).filter(|token| !token.is_empty()) {
-        match token.split_once('=') {
-            Some((key, value)) if key.trim() == "driver" => driver = value.trim(),
-            Some(_) => {}
-            None => return Err(refuse(path, format!("{token:?} would be ignored; write it as key=value"))),
-        }
+    if let Some(token) =
+        args.split(',').map(str::trim).find(|token| !token.is_empty() && !token.contains('='))
+    {
+        return Err(refuse(path, format!("{token:?} would be ignored; write it as key=value")));
     }
-    if driver.is_empty() {
+    if Radio::arg(args, "driver").is_none_or(str::is_empty) {
         return Err(refuse(
             path,
             "no driver is named; use \"driver=uhd,type=b200\" or \"driver=hackrf\", say",
@@ -154,6 +157,11 @@ impl Config {
         self.radio
             .lo_offset_hz
             .unwrap_or(beyond_hz.copysign((lower_hz + upper_hz) / 2.0 - self.air.center_hz))
+    }
+
+    /// The sample rate, or the filter, that passes the band from an oscillator tuned off-centre.
+    pub(crate) fn off_center_width_hz(&self) -> f64 {
+        2.5 * (self.lo_offset_hz().abs() + self.air.bandwidth_hz() / 2.0)
     }
 
     /// The transmitted power of a sample of magnitude 1.

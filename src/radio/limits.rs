@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use wptd_dsp::Frame;
 
 use super::{Role, hackrf};
-use crate::config::{Config, RadioKind};
+use crate::config::{Config, Radio, RadioKind};
 use crate::error::{Error, Result};
 
 /// An N210 divides this clock by a whole number.
@@ -34,11 +34,7 @@ struct Limits {
 
 impl Model {
     fn of(args: &str) -> Option<Model> {
-        let value = |wanted: &str| {
-            let pairs = args.rsplit(',').filter_map(|token| token.split_once('='));
-            pairs.filter(|(key, _)| key.trim() == wanted).map(|(_, value)| value.trim()).next()
-        };
-        match (value("driver")?, value("type")) {
+        match (Radio::arg(args, "driver")?, Radio::arg(args, "type")) {
             ("hackrf", _) => Some(Model::HackRf),
             ("uhd", Some("b200")) => Some(Model::B200),
             ("uhd", Some("usrp2")) => Some(Model::Usrp2),
@@ -149,7 +145,7 @@ fn refuse_wide_offset(config: &Config, reach_hz: f64) -> Result<()> {
 
 /// For a radio whose offset tuning is undone on the host, where the whole band must pass its filters.
 pub(super) fn refuse_wide_shift(config: &Config) -> Result<()> {
-    let least_hz = 2.5 * (config.lo_offset_hz().abs() + config.air.bandwidth_hz() / 2.0);
+    let least_hz = config.off_center_width_hz();
     if config.radio.sample_rate_hz < least_hz {
         return Err(Error::Input(format!(
             "radio.sample_rate_hz: the band, tuned off-centre, needs {least_hz}; use that or more, narrow \

@@ -3,13 +3,12 @@
 use serde::Serialize;
 
 use super::{limit, network, placement, run_rng};
-use crate::config::Config;
+use crate::config::{Config, Power};
 use crate::error::Result;
 use crate::world::SeededRng;
 
 /// The search for the least power stops when it is known to this ratio.
 const POWER_RESOLUTION: f64 = 1.005;
-const POWER_RANGE_W: (f64, f64) = (1e-12, 1e4);
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub enum Measure {
@@ -56,7 +55,7 @@ impl Experiment {
 
 /// Scaling batteries and horizon alike keeps the drift that just survives, and shortens the run.
 fn least_power_w(mut config: Config, scale: f64, rng: &SeededRng) -> Result<Option<f64>> {
-    let (least_w, most_w) = POWER_RANGE_W;
+    let (least_w, most_w) = Power::TOTAL_RANGE_W.into_inner();
     let guess_w = limit::least_power_w(&config, 0, rng.clone())?.unwrap_or(most_w).clamp(least_w, most_w);
     let most_w =
         most_w.min(config.power.subchannel_cap_w.unwrap_or(f64::INFINITY) * config.air.subchannels as f64);

@@ -5,7 +5,7 @@ use serde_json::Value;
 use super::job::{Experiment, Measure};
 use super::network::Airtime;
 use super::{limit, placement};
-use crate::config::{Config, PolicyName};
+use crate::config::{Config, PolicyName, Simulated};
 use crate::error::{Error, Result};
 use crate::text::{parse_json, printable};
 
@@ -72,7 +72,10 @@ impl Request {
         let mut config = config.clone();
         if self.kind != Kind::Sweep && config.devices == Config::default().devices {
             // The default devices start at different charges for show. The paper's all start alike.
-            config.devices.iter_mut().for_each(|device| device.simulated.charge = 0.8);
+            config
+                .devices
+                .iter_mut()
+                .for_each(|device| device.simulated.charge = Simulated::default().charge);
         }
         let (powers_w, series, values) = (self.powers_w(&config)?, self.series(&config)?, self.values()?);
         if powers_w.len() * series.len() * values.len() > MAX_POINTS {
@@ -286,7 +289,7 @@ impl Request {
 }
 
 /// The first of each value, in order, and no more than is needed to see that there are too many.
-fn distinct<T: PartialEq>(values: impl Iterator<Item = T>) -> Vec<T> {
+pub(super) fn distinct<T: PartialEq>(values: impl Iterator<Item = T>) -> Vec<T> {
     let mut kept = Vec::new();
     for value in values {
         if kept.len() <= MAX_POINTS && !kept.contains(&value) {

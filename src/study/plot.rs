@@ -6,7 +6,7 @@ use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use super::figure::Row;
-use super::plan::{LIMIT_SERIES, Plan};
+use super::plan::{LIMIT_SERIES, Plan, distinct};
 use crate::config::PolicyName;
 use crate::error::{Error, Result};
 use crate::text::printable;
@@ -33,15 +33,6 @@ pub fn svg(plan: &Plan, rows: &[Row]) -> Result<String> {
     Ok(svg)
 }
 
-fn distinct<'a, T: PartialEq>(rows: &'a [Row], value: impl Fn(&'a Row) -> T) -> Vec<T> {
-    rows.iter().map(value).fold(Vec::new(), |mut kept, value| {
-        if !kept.contains(&value) {
-            kept.push(value);
-        }
-        kept
-    })
-}
-
 /// A policy has the same colour in every plot.
 fn colour(series: &str, index: usize) -> RGBColor {
     match PolicyName::ALL.iter().position(|policy| policy.name() == series) {
@@ -52,8 +43,8 @@ fn colour(series: &str, index: usize) -> RGBColor {
 }
 
 fn draw(plan: &Plan, rows: &[Row], svg: &mut String) -> Drawn {
-    let powers_w = distinct(rows, |row| row.point.power_w);
-    let series = distinct(rows, |row| row.point.series.as_str());
+    let powers_w = distinct(rows.iter().map(|row| row.point.power_w));
+    let series = distinct(rows.iter().map(|row| row.point.series.as_str()));
     let width = 260 + 400 * powers_w.len() as u32;
     let entry_width = 44 + 7 * series.iter().map(|name| name.len() as u32).max().unwrap_or(0);
     let per_row = ((width - 40) / entry_width).clamp(1, series.len() as u32);

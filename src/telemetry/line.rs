@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use super::Observation;
-use super::record::slot_name;
+use super::status::slot_name;
 use crate::control::Heard;
 
 const LISTED_TONES: usize = 4;

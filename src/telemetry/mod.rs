@@ -24,13 +24,13 @@ pub use recorder::{Direction, start_recorder};
 pub use snapshot::{Device, Health, SNAPSHOT_VERSION, Snapshot};
 pub use status::{SharedStatus, Status};
 pub use summary::summary;
+pub(crate) use table::fault_list;
 pub use table::table;
 pub use writer::{Destination, LineFormat, start_writer};
 pub(crate) use writer::{OnFailure, start_lines};
 
 use crate::error::Result;
 use crate::pipeline::{Block, Controls, Crew, Duty, Outlet, Tapped};
-use crate::text::printable;
 use crate::world::Truth;
 
 const BLOCK_QUEUE: usize = 256;
@@ -61,7 +61,7 @@ pub fn start(
 ) -> Result<Outlet<Block>> {
     let (sender, blocks) = bounded::<Block>(BLOCK_QUEUE);
     let controls = crew.controls().clone();
-    let names: Vec<String> = controls.config().device_names().iter().map(|name| printable(name)).collect();
+    let names = controls.config().printable_names();
     crew.spawn("telemetry", Duty::Signal, move || {
         for block in blocks {
             for event in &block.decision.events {

@@ -4,6 +4,7 @@ use serde::Serialize;
 use wptd_dsp::Level;
 
 use super::Observation;
+use super::status::slot_name;
 use crate::control::{Heard, Report};
 
 const FORMAT_VERSION: u32 = 1;
@@ -50,17 +51,6 @@ struct Simulated {
     charge: f64,
     harvested_j: f64,
     hibernating: bool,
-}
-
-/// What a slot held, in the word that records, tables and summaries use.
-pub(super) fn slot_name(heard: &Heard) -> &'static str {
-    match heard {
-        Heard::Report(_) => "report",
-        Heard::Silence => "silent",
-        Heard::Garbled => "garbled",
-        Heard::Miscount { .. } => "miscount",
-        Heard::Lost => "lost",
-    }
 }
 
 impl<'a> From<&'a Report> for ReportRecord<'a> {

@@ -6,8 +6,7 @@ use std::time::{Duration, UNIX_EPOCH};
 
 use serde::{Deserialize, Serialize};
 
-use super::record::slot_name;
-use super::status::{Reloads, SlotCounts};
+use super::status::{Reloads, SlotCounts, slot_name};
 use super::{Observation, Status};
 use crate::config::RadioKind;
 use crate::control::{Heard, Presence};

@@ -54,13 +54,22 @@ pub struct SlotCounts {
 impl SlotCounts {
     pub fn named(&self) -> [(&'static str, u64); 5] {
         let SlotCounts { reports, silent, garbled, miscount, lost } = *self;
-        [
-            ("report", reports),
-            ("silent", silent),
-            ("garbled", garbled),
-            ("miscount", miscount),
-            ("lost", lost),
-        ]
+        let counts = [reports, silent, garbled, miscount, lost];
+        std::array::from_fn(|kind| (SLOT_NAMES[kind], counts[kind]))
+    }
+}
+
+/// What a slot can hold, in the words of records, tables and metrics.
+const SLOT_NAMES: [&str; 5] = ["report", "silent", "garbled", "miscount", "lost"];
+
+pub(super) fn slot_name(heard: &Heard) -> &'static str {
+    let [report, silent, garbled, miscount, lost] = SLOT_NAMES;
+    match heard {
+        Heard::Report(_) => report,
+        Heard::Silence => silent,
+        Heard::Garbled => garbled,
+        Heard::Miscount { .. } => miscount,
+        Heard::Lost => lost,
     }
 }
 

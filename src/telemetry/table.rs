@@ -78,7 +78,11 @@ fn notes(snapshot: &Snapshot) -> String {
 
 /// Every kind of fault that has happened, with its count.
 pub(super) fn faults(snapshot: &Snapshot) -> String {
-    let seen = snapshot.faults.iter().filter(|(_, count)| **count > 0);
+    fault_list(snapshot.faults.iter().map(|(name, &count)| (name.as_str(), count)))
+}
+
+pub(crate) fn fault_list<'a>(counts: impl IntoIterator<Item = (&'a str, u64)>) -> String {
+    let seen = counts.into_iter().filter(|(_, count)| *count > 0);
     let seen: Vec<_> = seen.map(|(name, count)| format!("{count} {}", printable(name))).collect();
     if seen.is_empty() { "none".into() } else { seen.join(", ") }
 }

@@ -13,7 +13,7 @@ use super::record::Record;
 use super::{Observation, line};
 use crate::error::{Error, Result};
 use crate::pipeline::{Controls, Crew, Duty, Outlet};
-use crate::text::{printable, shown};
+use crate::text::shown;
 
 /// 25 seconds of blocks.
 const LINE_QUEUE: usize = 256;
@@ -93,7 +93,7 @@ pub fn start_writer(
     format: LineFormat,
     paced: bool,
 ) -> Result<Outlet<Arc<Observation>>> {
-    let names: Vec<_> = crew.controls().config().device_names().iter().map(|name| printable(name)).collect();
+    let names = crew.controls().config().printable_names();
     let render = move |observation: &Observation, line: &mut Vec<u8>| match format {
         LineFormat::Json => Ok(serde_json::to_writer(line, &Record::from(observation))?),
         LineFormat::Plain => line.write_all(line::line(observation, &names).as_bytes()),

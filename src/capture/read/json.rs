@@ -7,10 +7,11 @@ use std::io::{self, Read};
 
 use serde_json::Value;
 
+use crate::config::Config;
 use crate::text::{self, Utf8Reader};
 
-/// As large as a config file may be.
-const MAX_VALUE_BYTES: usize = 4 << 20;
+/// A recording holds its config.
+const MAX_VALUE_BYTES: usize = Config::MAX_FILE_BYTES as usize;
 const BUFFER_BYTES: usize = 64 << 10;
 
 /// The error says what is wrong at [`Walker::line`].

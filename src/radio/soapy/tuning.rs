@@ -163,7 +163,7 @@ impl Unit {
             set("LNA", lna_db)?;
             set("VGA", (((rest_db - lna_db) / 2.0).round() * 2.0).clamp(0.0, 62.0))?;
         }
-        let needed_hz = 2.5 * (setup.config.lo_offset_hz().abs() + setup.config.air.bandwidth_hz() / 2.0);
+        let needed_hz = setup.config.off_center_width_hz();
         let filters = self.device.bandwidth_range(direction, 0)?;
         if let Some(filter) = filters.iter().find(|filter| filter.minimum >= needed_hz) {
             self.device.set_bandwidth(direction, 0, filter.minimum)?;
