@@ -16,7 +16,7 @@ const MAX_NAME_CHARACTERS: usize = 200;
 pub struct Device {
     /// The name in tables and logs. Null names the device after its index.
     pub name: Option<String>,
-    /// Describes the device to the virtual radio and to studies. The controller never reads it.
+    /// Describes the device to the virtual radio, to studies and to `wptd device`. The controller never reads it.
     pub simulated: Simulated,
 }
 

@@ -59,7 +59,8 @@ pub struct Config {
     pub http: Http,
     /// The devices, in slot order: 1 to 256.
     pub devices: Vec<Device>,
-    /// The world behind the virtual radio and studies. The controller never reads it.
+    /// The world behind the virtual radio and studies. `wptd device` takes its harvester from here. The
+    /// controller never reads it.
     pub simulation: Simulation,
     /// How `simulate` and `study` keep their books.
     pub study: Study,

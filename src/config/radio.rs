@@ -37,6 +37,7 @@ pub struct Radio {
     /// How far from the carrier the oscillator is tuned. Null puts its leakage just outside the band.
     pub lo_offset_hz: Option<f64>,
     /// How far transmission is kept ahead of the newest received sample. Null picks a value for the radio.
+    /// It sets no lead with two radios, or with one full-duplex radio that has no hardware time.
     pub lead_s: Option<f64>,
     /// The power at the antenna of a full-scale tone, at `tx_gain_db`. Null makes watts relative.
     pub tx_full_scale_dbm: Option<f64>,

@@ -135,7 +135,7 @@ impl Tape {
     /// Leaves what is in memory behind, and goes on with the run after the gap.
     pub(super) fn cross_gap(&mut self) -> Result<()> {
         let Some((center_hz, index, length)) = self.pending.take() else { return Ok(()) };
-        // A later segment may be tuned elsewhere. It is passed over, unshifted, and shows no frame.
+        // A segment tuned too far away to hold the band is read as if tuned like the first, and shows no frame.
         self.resampler = self
             .settings
             .resampler(center_hz)

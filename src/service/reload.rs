@@ -25,7 +25,7 @@ pub struct Reloader {
     pub notifier: Notifier,
 }
 
-/// From now on SIGHUP reloads, unless it means what it used to: that the run's terminal has gone.
+/// From now on SIGHUP reloads, or stops the run if its terminal has gone.
 pub fn reload_on_hangup(runtime: &Runtime, reloader: Reloader) -> Result<()> {
     let mut hangups = runtime
         .block_on(async { signal(SignalKind::hangup()) })

@@ -1,7 +1,7 @@
 //! What people and programs see of a run: block records, recordings, the live table and the summary.
 //!
-//! One stage takes every decided block, updates the [`Status`] that all displays read, and passes the
-//! block on to the writers. In a paced run it never waits for them.
+//! One stage takes every decided block, updates the [`Status`] from which a [`Snapshot`] is made, and passes
+//! the block on to the recorders, the page's [`History`] and the writers. In a paced run it never waits for them.
 
 mod history;
 mod line;

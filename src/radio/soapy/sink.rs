@@ -142,7 +142,8 @@ impl Sink {
             }
             ErrorCode::Underflow => (
                 Fault::Underflow,
-                "the transmitter ran out of samples; raise radio.lead_s, or lower the rate or the machine's load",
+                "the transmitter ran out of samples; lower the rate or the machine's load, or raise \
+                 radio.lead_s if this is one HackRF or one radio with hardware time",
             ),
             _ => (Fault::StreamError, "the driver reported a broken transmit stream"),
         };
