@@ -2,7 +2,8 @@
 
 use wptd_dsp::Level;
 
-use super::solver::{Method, Program, Solver, Workspace};
+use super::objective::{Objective, Term};
+use super::solver::{Method, Program, SmallTableau, Solver, Workspace};
 use crate::config::{Config, Policy, PolicyName, Power, WhenAllHigh};
 
 const NO_COLUMN: usize = usize::MAX;
@@ -61,6 +62,8 @@ pub struct Allocator {
     columns: usize,
     program: Program,
     workspace: Workspace,
+    /// Tried first by the studies' solver.
+    small: Option<Box<SmallTableau>>,
     method: Method,
     allocation: Allocation,
 }
@@ -77,6 +80,7 @@ impl Allocator {
             columns: 0,
             program: Program::default(),
             workspace: Workspace::default(),
+            small: (solver == Solver::Tableau).then(|| SmallTableau::new(subchannels)),
             method: Method::Greedy,
             allocation: Allocation { subchannels, tones: Vec::new() },
         }
@@ -97,6 +101,7 @@ impl Allocator {
     }
 
     /// Shares out the power. Where the objective is the same for every allocation, it is spread evenly.
+    #[inline]
     pub fn allocate(&mut self, devices: &[Estimate], all_high: bool) -> &Allocation {
         let backs_off = all_high && self.power.when_all_high == WhenAllHigh::BackOff;
         let total_w = self.power.total_w * if backs_off { self.power.back_off_share } else { 1.0 };
@@ -108,8 +113,17 @@ impl Allocator {
             return &self.allocation;
         }
         let has_choice = self.policy.name != PolicyName::Uniform && cap_w * subchannels as f64 > total_w;
+        let objective = Objective::new(&self.policy, devices);
+        if has_choice
+            && cap_w >= total_w
+            && let Some(small) = &mut self.small
+            && let Some(method) = small.solve(&objective, devices, total_w, &mut self.allocation.tones)
+        {
+            self.method = method;
+            return &self.allocation;
+        }
         if has_choice {
-            self.pose(devices, cap_w / total_w);
+            self.pose(&objective, devices, cap_w / total_w);
         }
         if has_choice && !self.program.is_indifferent() {
             self.method = self.workspace.solve(&self.program, self.solver);
@@ -121,27 +135,19 @@ impl Allocator {
         &self.allocation
     }
 
-    fn pose(&mut self, devices: &[Estimate], cap: f64) {
-        let Policy { name, c1, c2, .. } = self.policy;
-        let lowest = devices.iter().filter_map(|device| device.level).min();
-        let counts = |device: &&Estimate| {
-            device.level.is_some() && (name != PolicyName::MaxMin || device.level == lowest)
-        };
-        let largest_gain = self.assign_columns(devices.iter().filter(counts));
+    fn pose(&mut self, objective: &Objective, devices: &[Estimate], cap: f64) {
+        let largest_gain =
+            self.assign_columns(devices.iter().filter(|device| objective.of(device).is_some()));
         self.program.reset(self.columns, self.column_of.len() - self.columns, cap, largest_gain);
         let (program, column_of) = (&mut self.program, &self.column_of);
-        let at = |level| devices.iter().filter(move |device| device.level == level);
-        match name {
-            PolicyName::Mcc => {
-                program.add_minimum(at(Some(Level::Low)), 1.0, column_of);
-                at(Some(Level::Moderate)).for_each(|device| program.add_sum(device, c1, column_of));
-                program.add_minimum(at(Some(Level::High)), -c2, column_of);
+        for level in Level::ALL {
+            let devices = devices.iter().filter(|device| device.level == Some(level));
+            match objective.at(level) {
+                Some(Term { weight, minimum: Some(_) }) => program.add_minimum(devices, weight, column_of),
+                _ => devices
+                    .filter_map(|device| Some((device, objective.of(device)?)))
+                    .for_each(|(device, term)| program.add_sum(device, term.weight, column_of)),
             }
-            PolicyName::MaxMin => program.add_minimum(devices.iter().filter(counts), 1.0, column_of),
-            _ => devices.iter().filter(counts).for_each(|device| {
-                let weight = if name == PolicyName::Lifetime { device.weight } else { 1.0 };
-                program.add_sum(device, weight, column_of);
-            }),
         }
     }
 

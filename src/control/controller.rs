@@ -4,8 +4,9 @@ use wptd_dsp::Level;
 
 use super::fading::{Fading, top_sum_scales};
 use super::lifetime::Balancer;
+use super::report::{is_sound, unrolled};
 use super::tracker::{Rules, Tracker};
-use super::{Allocation, Allocator, Estimate, EventKind, Heard, Presence, Solver};
+use super::{Allocation, Allocator, Estimate, EventKind, Heard, Presence, Report, Solver};
 use crate::config::{Config, PolicyName};
 use crate::error::{Error, Result};
 
@@ -43,7 +44,6 @@ pub struct DeviceEvent {
 pub struct Controller {
     rules: Rules,
     policy: PolicyName,
-    subchannels: usize,
     top_sum_scales: Vec<f64>,
     block: u64,
     trackers: Vec<Tracker>,
@@ -68,7 +68,7 @@ impl Controller {
                 asks_for_reports: config.policy.name.asks_for_reports(),
             },
             policy: config.policy.name,
-            subchannels: config.air.subchannels,
+
             top_sum_scales: top_sum_scales(config.air.subchannels),
             block: 0,
             trackers: vec![Tracker::new(); devices],
@@ -101,6 +101,7 @@ impl Controller {
     }
 
     /// [`Controller::step`] without the description of the devices.
+    #[inline]
     pub fn allocate(&mut self, heard: &[Heard]) -> Result<&Allocation> {
         if heard.len() != self.trackers.len() {
             let (slots, devices) = (heard.len(), self.trackers.len());
@@ -108,11 +109,7 @@ impl Controller {
         }
         self.block += 1;
         self.decision.events.clear();
-        for (device, heard) in heard.iter().enumerate() {
-            if let Some(kind) = self.observe(device, heard) {
-                self.decision.events.push(DeviceEvent { device, kind });
-            }
-        }
+        self.observe(heard);
         // In a loop of its own, one device's exponential overlaps with the next one's.
         for (estimate, fading) in self.estimates.iter_mut().zip(&self.fadings) {
             estimate.unreported_gain = fading.unreported_gain();
@@ -129,28 +126,29 @@ impl Controller {
         Ok(allocation)
     }
 
-    fn observe(&mut self, device: usize, heard: &Heard) -> Option<EventKind> {
-        let (tracker, fading) = (&mut self.trackers[device], &mut self.fadings[device]);
-        let estimate = &mut self.estimates[device];
-        if let Heard::Report(report) = heard
-            && report.is_sound(self.subchannels)
-        {
-            fading.learn(&report.subchannels, &report.gains, &self.top_sum_scales);
-            estimate.level = Some(report.level);
-            estimate.reported.clear();
-            estimate.reported.extend(report.subchannels.iter().copied().zip(report.gains.iter().copied()));
-            return tracker.hear(report);
+    fn observe(&mut self, heard: &[Heard]) {
+        let devices = self.trackers.iter_mut().zip(&mut self.fadings).zip(&mut self.estimates);
+        for (device, (heard, ((tracker, fading), estimate))) in heard.iter().zip(devices).enumerate() {
+            let event = if let Heard::Report(report) = heard
+                && learn(report, &self.top_sum_scales, fading, estimate)
+            {
+                tracker.hear(report)
+            } else {
+                let event = tracker.miss(heard, self.block, &self.rules);
+                // Where the channel has moved on, every subchannel has the mean gain, so no allocation serves
+                // the device better than another. Its row would only cap the minimum for the others.
+                let served = match tracker.presence {
+                    Presence::Held => true,
+                    Presence::Hibernating => self.block.is_multiple_of(REVIVAL_PERIOD_BLOCKS),
+                    _ => false,
+                };
+                estimate.level = tracker.level.filter(|_| served && fading.is_steady());
+                event
+            };
+            if let Some(kind) = event {
+                self.decision.events.push(DeviceEvent { device, kind });
+            }
         }
-        let event = tracker.miss(heard, self.block, &self.rules);
-        // Where the channel has moved on, every subchannel has the mean gain, so no allocation serves
-        // the device better than another. Its row would only cap the minimum for the others.
-        let served = match tracker.presence {
-            Presence::Held => true,
-            Presence::Hibernating => self.block.is_multiple_of(REVIVAL_PERIOD_BLOCKS),
-            _ => false,
-        };
-        estimate.level = tracker.level.filter(|_| served && fading.is_steady());
-        event
     }
 
     fn view(&self, device: usize) -> DeviceView {
@@ -171,4 +169,29 @@ impl Controller {
             harvest_w,
         }
     }
+}
+
+/// Takes in a report's gains, unless they cannot be computed with. `scales` has an entry for each count.
+#[inline(always)]
+fn learn(report: &Report, scales: &[f64], fading: &mut Fading, estimate: &mut Estimate) -> bool {
+    report.gains.len() == report.subchannels.len()
+        && unrolled(
+            report.gains.len(),
+            #[inline(always)]
+            |count| {
+                let (subchannels, gains) = (&report.subchannels[..count], &report.gains[..count]);
+                if !is_sound(subchannels, gains, scales.len() - 1) {
+                    return false;
+                }
+                fading.learn(subchannels, gains, scales);
+                estimate.level = Some(report.level);
+                if estimate.reported.len() != count {
+                    estimate.reported.resize(count, (0, 0.0));
+                }
+                for (place, pilot) in estimate.reported[..count].iter_mut().enumerate() {
+                    *pilot = (subchannels[place], gains[place]);
+                }
+                true
+            },
+        )
 }

@@ -1,5 +1,7 @@
 //! What a device's reports say about the subchannels that it did not report.
 
+use std::hint::select_unpredictable;
+
 /// The running means forget with this time constant, in reports.
 const MEMORY: f64 = 256.0;
 /// On a flat channel, each reported gain is within this share of the next stronger one.
@@ -53,16 +55,18 @@ pub(super) struct Fading {
 
 impl Fading {
     /// Takes in a sound report. `scales` comes from [`top_sum_scales`].
-    #[inline]
+    #[inline(always)]
     pub fn learn(&mut self, subchannels: &[usize], gains: &[f64], scales: &[f64]) {
         let count = gains.len();
-        let (mut sum, mut least, mut most, mut strongest, mut repeated) = (0.0, f64::MAX, -1.0, 0, 0.0);
-        for (&subchannel, &gain) in subchannels.iter().zip(gains) {
+        let (mut sum, mut least, mut most, mut strongest) = (0.0, f64::MAX, -1.0, 0);
+        // Where the strongest subchannel of the last report is in this one, if it is there.
+        let (previous, mut again) = (self.strongest.unwrap_or(usize::MAX), 0);
+        for (place, (&subchannel, &gain)) in subchannels.iter().zip(gains).enumerate() {
             sum += gain;
             least = if gain < least { gain } else { least };
-            strongest = std::hint::select_unpredictable(gain > most, subchannel, strongest);
+            strongest = select_unpredictable(gain > most, subchannel, strongest);
             most = if gain > most { gain } else { most };
-            repeated += gain * f64::from(u8::from(self.strongest == Some(subchannel)));
+            again = select_unpredictable(subchannel == previous, place, again);
         }
         let step = if self.reports < MEMORY {
             self.reports += 1.0;
@@ -73,7 +77,8 @@ impl Fading {
         let vote = |yes: bool| f64::from(u8::from(yes)) - 0.5;
         self.independent_mean += step * (sum * scales[count] - self.independent_mean);
         self.flat_mean += step * (sum / count as f64 - self.flat_mean);
-        self.steady_vote += step * (vote(repeated > STEADY_SHARE * most) - self.steady_vote);
+        let steady = (subchannels[again] == previous) & (gains[again] > STEADY_SHARE * most);
+        self.steady_vote += step * (vote(steady) - self.steady_vote);
         if count > 1 {
             // Neighbours inside the band are the top of a peak, however alike their gains are.
             let (first, last) = (subchannels[0], subchannels[count - 1]);

@@ -30,12 +30,23 @@ pub enum Heard {
     Lost,
 }
 
-impl Report {
-    /// Whether the numbers can be computed with, on a band of `subchannels`.
-    pub(super) fn is_sound(&self, subchannels: usize) -> bool {
-        self.gains.len() == self.subchannels.len()
-            && self.subchannels.last().is_some_and(|&last| last < subchannels)
-            && self.subchannels.is_sorted_by(|a, b| a < b)
-            && self.gains.iter().all(|gain| (0.0..1e100).contains(gain))
+/// Calls `work` with `count`, which it sees as a constant if it is one of the paper's pilot counts.
+/// Unrolled so, a loop over a report's pilots takes about half the time.
+#[inline(always)]
+pub(crate) fn unrolled<T>(count: usize, mut work: impl FnMut(usize) -> T) -> T {
+    match count {
+        4 => work(4),
+        2 => work(2),
+        1 => work(1),
+        _ => work(count),
     }
+}
+
+/// Whether a report's numbers can be computed with, on a band of `band` subchannels.
+#[inline(always)]
+pub(super) fn is_sound(subchannels: &[usize], gains: &[f64], band: usize) -> bool {
+    subchannels.last().is_some_and(|&last| last < band)
+        && subchannels.windows(2).all(|pair| pair[0] < pair[1])
+        // Floats sort as their bits do, with negative ones and NaN last. Minus zero is a zero.
+ && gains.iter().all(|gain| (gain + 0.0).to_bits() < 1e100f64.to_bits())
 }

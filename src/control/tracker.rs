@@ -120,6 +120,7 @@ impl Tracker {
             || (self.presence == Presence::Silent && self.reported_level.is_some())
     }
 
+    #[inline]
     pub fn hear(&mut self, report: &Report) -> Option<EventKind> {
         let was_away = matches!(self.presence, Presence::Silent | Presence::Hibernating);
         self.reading_age = if report.reading.is_some() { 0 } else { self.reading_age + 1 };

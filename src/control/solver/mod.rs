@@ -3,10 +3,12 @@
 mod general;
 mod program;
 mod real;
+mod small;
 mod tableau;
 
 pub(super) use program::Program;
 use real::Wide;
+pub(super) use small::SmallTableau;
 use tableau::Tableau;
 
 /// The solver that gets a linear program first. Each falls back on the other.
@@ -14,7 +16,7 @@ use tableau::Tableau;
 pub enum Solver {
     /// good_lp with microlp: the daemon's.
     GoodLp,
-    /// A dense simplex that is written for this one program: the studies'.
+    /// A dense simplex that is written for this one program, in vector registers if it is small: the studies'.
     Tableau,
 }
 
