@@ -13,8 +13,8 @@ use wptd::study::{network, placement, run_rng};
 use wptd::world::propagation::mean_gain;
 use wptd_dsp::{Level, PilotCounts};
 
-const PARTS: usize = 10;
-const TRIES: usize = 30;
+const PARTS: usize = 3;
+const TRIES: usize = 8;
 const LEVELS: [Level; 6] =
     [Level::Low, Level::Moderate, Level::Low, Level::High, Level::Low, Level::Moderate];
 
@@ -66,8 +66,8 @@ fn plain_good_lp(config: &Config, devices: &[Estimate]) -> Vec<f64> {
     powers.iter().map(|&power| solution.value(power)).collect()
 }
 
-/// Microseconds for each of the items that `work` counts. The work comes in short parts, each timed at its
-/// best, which leaves out other load. Taking them in turn keeps the processor from learning their branches.
+/// Microseconds for each of the items that `work` counts. The work comes in parts, each timed at its
+/// best, which leaves out other load. They are too long for the processor to learn their branches.
 fn best_us(mut work: impl FnMut(usize) -> usize) -> f64 {
     let mut parts = [(f64::MAX, 0); PARTS];
     for _ in 0..TRIES {
@@ -93,13 +93,11 @@ fn solve_us(config: &Config, problems: &[Vec<Estimate>], solver: Solver) -> f64 
     each_us(problems, |problem| _ = black_box(allocator.allocate(problem, false)))
 }
 
-/// Whole lives, with batteries a hundredth the size so that each is short.
+/// Whole lives, from the start to the first outage.
 fn block_us(config: &Config, runs: u32, threads: usize) -> f64 {
-    let mut config = config.clone();
-    config.devices.iter_mut().for_each(|device| device.simulated.capacity_j /= 100.0);
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().expect("threads start");
     let life = |part, run| {
-        network::run(&config, run_rng(part as u64, run)).expect("the config is valid").blocks as usize
+        network::run(config, run_rng(part as u64, run)).expect("the config is valid").blocks as usize
     };
     pool.install(|| {
         best_us(|part| (0..runs).into_par_iter().with_max_len(1).map(|run| life(part, run)).sum())
@@ -109,12 +107,13 @@ fn block_us(config: &Config, runs: u32, threads: usize) -> f64 {
 fn main() -> io::Result<()> {
     let mut out = io::stdout().lock();
     let config = paper(6, 50, 3.0);
-    let set = problems(&config, 10_000);
-    let plain_us = each_us(&set[..200], |problem| _ = black_box(plain_good_lp(&config, problem)));
+    let set = problems(&config, 60_000);
+    let plain_us = each_us(&set[..3000], |problem| _ = black_box(plain_good_lp(&config, problem)));
     let mut line = |work: &str, us: f64| writeln!(out, "{work:<52}{us:10.3} us {:8.1} times", plain_us / us);
     line("mcc solve: good_lp, a variable for each subchannel", plain_us)?;
-    line("mcc solve: good_lp, as the daemon poses it", solve_us(&config, &set[..200], Solver::GoodLp))?;
+    line("mcc solve: good_lp, as the daemon poses it", solve_us(&config, &set[..3000], Solver::GoodLp))?;
     line("mcc solve: the studies' tableau", solve_us(&config, &set, Solver::Tableau))?;
+    line("simulated block: mcc, the default config", block_us(&Config::default(), 1, 1))?;
     line("simulated block: mcc at 1 W", block_us(&paper(6, 50, 1.0), 1, 1))?;
     line("simulated block: mcc at 3 W", block_us(&config, 1, 1))?;
     for policy in ["max-min", "max-rate", "lifetime", "uniform"] {
@@ -125,9 +124,9 @@ fn main() -> io::Result<()> {
     writeln!(out, "\ndevices  subchannels  daemon's solve  studies' solve  simulated block")?;
     for (devices, subchannels) in [(6, 50), (60, 50), (6, 500), (60, 500)] {
         let config = paper(devices, subchannels, 3.0);
-        let set = problems(&config, 30_000 / devices);
+        let set = problems(&config, 60_000 / devices);
         let (daemon, study) =
-            (solve_us(&config, &set[..50], Solver::GoodLp), solve_us(&config, &set, Solver::Tableau));
+            (solve_us(&config, &set[..300], Solver::GoodLp), solve_us(&config, &set, Solver::Tableau));
         writeln!(
             out,
             "{devices:7}{subchannels:13}{daemon:13.1} us{study:13.2} us{:14.2} us",

@@ -1,5 +1,6 @@
 //! The block-level model of a network, and the studies that are made with it.
 
+mod airtime;
 pub mod channel;
 pub mod figure;
 pub mod job;

@@ -3,8 +3,9 @@
 use wptd_dsp::{Level, PilotCounts};
 
 use super::SECONDS_PER_HOUR;
+pub use super::airtime::Airtime;
 use super::channel::{Channel, Direct, Full};
-use crate::config::{Accounting, Config, Simulated};
+use crate::config::{Config, Simulated};
 use crate::control::{Controller, Heard, Report, Solver};
 use crate::error::Result;
 use crate::world::SeededRng;
@@ -62,53 +63,47 @@ pub fn run_on<C: Channel>(config: &Config, rng: SeededRng) -> Result<Outcome> {
     Ok(outcome)
 }
 
-/// The parts of a block, in seconds, as the `study` section counts them.
-#[derive(Clone, Copy, Debug)]
-pub struct Airtime {
-    /// The node's pilot: the whole power, spread evenly.
-    pilot_s: f64,
-    /// The previous block's allocation, while the new one is on its way.
-    stale_s: f64,
-    fresh_s: f64,
-    /// One of a device's pilots.
-    reply_s: f64,
-}
-
-impl Airtime {
-    pub fn new(config: &Config) -> Result<Airtime> {
-        let block_s = config.air.block_s;
-        let mut airtime = Airtime { pilot_s: 0.0, stale_s: 0.0, fresh_s: block_s, reply_s: block_s };
-        if config.study.pilot_time == Accounting::Real {
-            let frame = config.frame()?;
-            airtime.reply_s = frame.seconds(frame.rounds() * frame.slot());
-        }
-        if config.study.harvest_time == Accounting::Real {
-            let frame = config.frame()?;
-            let power_s = frame.seconds(frame.power().len());
-            airtime.pilot_s = frame.seconds(frame.pilot().len());
-            // The node listens on for a margin after the uplink, and keeps its lead from there.
-            let margin_s = frame.seconds(frame.uplink().end + frame.listen_margin() - frame.power().start);
-            airtime.stale_s = (margin_s + config.radio.virtual_lead_s()).min(power_s);
-            airtime.fresh_s = power_s - airtime.stale_s;
-        }
-        Ok(airtime)
-    }
-
-    /// The time for which the node sends anything.
-    pub fn sending_s(&self) -> f64 {
-        self.pilot_s + self.stale_s + self.fresh_s
-    }
+/// What a device sends at one level.
+#[derive(Clone, Copy, Default)]
+struct Reply {
+    count: usize,
+    /// The count, as far as the band has room for it.
+    pilots: usize,
+    pilots_j: f64,
+    is_miscount: bool,
 }
 
 struct Device<'a> {
     config: &'a Simulated,
     battery: Battery,
     mean_gain: f64,
-    counts: PilotCounts,
+    replies: [Reply; Level::ALL.len()],
     sends_reading: bool,
-    /// In this block.
-    pilots: usize,
-    is_away: bool,
+    /// In this block: the energy of its pilots, and its mean gain, which is zero while it is away.
+    pilots_j: f64,
+    gain: f64,
+}
+
+impl<'a> Device<'a> {
+    fn new(config: &Config, airtime: &Airtime, device: &'a Simulated) -> Device<'a> {
+        let (air, policy) = (&config.air, config.policy.name);
+        let counts = PilotCounts::from(device.pilot_counts.unwrap_or(air.pilot_counts));
+        let reply = |level| {
+            let count = if policy.asks_for_reports() { counts.of(level) } else { 0 };
+            let pilots = count.min(air.subchannels);
+            let is_miscount = count != PilotCounts::from(air.pilot_counts).of(level);
+            Reply { count, pilots, pilots_j: pilots as f64 * air.pilot_w * airtime.reply_s, is_miscount }
+        };
+        Device {
+            config: device,
+            battery: Battery::new(device),
+            mean_gain: mean_gain(config, device.distance_m),
+            replies: Level::ALL.map(reply),
+            sends_reading: device.fine_reading.unwrap_or(policy.asks_for_fine_readings()),
+            pilots_j: 0.0,
+            gain: 0.0,
+        }
+    }
 }
 
 struct Network<'a, C> {
@@ -123,6 +118,7 @@ struct Network<'a, C> {
     /// What each device gets of the new and of the stale tones, over its mean gain.
     fresh_w: Vec<f64>,
     stale_w: Vec<f64>,
+    harvested_j: Vec<f64>,
     rng: SeededRng,
     blocks: u64,
     income_j: f64,
@@ -130,27 +126,23 @@ struct Network<'a, C> {
 
 impl<'a, C: Channel> Network<'a, C> {
     fn new(config: &'a Config, mut rng: SeededRng) -> Result<Self> {
-        let policy = config.policy.name;
-        let devices = config.devices.iter().map(|device| &device.simulated).map(|device| Device {
-            config: device,
-            battery: Battery::new(device),
-            mean_gain: mean_gain(config, device.distance_m),
-            counts: device.pilot_counts.unwrap_or(config.air.pilot_counts).into(),
-            sends_reading: device.fine_reading.unwrap_or(policy.asks_for_fine_readings()),
-            pilots: 0,
-            is_away: false,
-        });
+        let (airtime, zeros) = (Airtime::new(config)?, vec![0.0; config.devices.len()]);
         Ok(Network {
             config,
-            airtime: Airtime::new(config)?,
+            airtime,
             harvester: Harvester::new(config),
             controller: Controller::with_solver(config, Solver::Tableau),
             channel: C::new(config, &mut rng),
-            devices: devices.collect(),
+            devices: config
+                .devices
+                .iter()
+                .map(|device| Device::new(config, &airtime, &device.simulated))
+                .collect(),
             heard: vec![Heard::Silence; config.devices.len()],
             stale_tones: Vec::new(),
-            fresh_w: vec![0.0; config.devices.len()],
-            stale_w: vec![0.0; config.devices.len()],
+            fresh_w: zeros.clone(),
+            stale_w: zeros.clone(),
+            harvested_j: zeros,
             rng,
             blocks: 0,
             income_j: 0.0,
@@ -164,60 +156,73 @@ impl<'a, C: Channel> Network<'a, C> {
     fn advance(&mut self) -> Result<()> {
         self.channel.next_block(&mut self.rng);
         self.reply();
-        let Network { config, airtime, harvester, channel, rng, .. } = self;
-        let tones = &self.controller.allocate(&self.heard)?.tones;
-        channel.receive(tones, &mut self.fresh_w, rng);
-        if airtime.pilot_s > 0.0 {
-            channel.receive(&self.stale_tones, &mut self.stale_w, rng);
-            self.stale_tones.clone_from(tones);
-        }
-        for (index, device) in self.devices.iter_mut().enumerate() {
-            let mean_gain = if device.is_away { 0.0 } else { device.mean_gain };
-            let output_w = |relative_w: f64| harvester.output_w(mean_gain * relative_w);
-            let mut harvested_j = airtime.fresh_s * output_w(self.fresh_w[index]);
-            if airtime.pilot_s > 0.0 {
-                harvested_j += airtime.pilot_s * output_w(config.power.total_w * channel.band_mean(index))
-                    + airtime.stale_s * output_w(self.stale_w[index]);
-            }
-            let pilots_j = device.pilots as f64 * config.air.pilot_w * airtime.reply_s;
-            let spent_j = device.battery.draw_load_j(config.air.block_s, rng) + pilots_j;
-            let room_j = device.config.capacity_j - device.battery.energy_j() + spent_j;
-            self.income_j += harvested_j.min(room_j) - pilots_j;
-            device.battery.settle(harvested_j, spent_j);
-        }
+        self.harvest()?;
+        self.settle();
         self.blocks += 1;
         Ok(())
     }
 
     fn reply(&mut self) {
-        let air = &self.config.air;
-        let now_s = self.blocks as f64 * air.block_s;
-        let asked = self.config.policy.name.asks_for_reports();
+        let now_s = self.blocks as f64 * self.config.air.block_s;
         for (index, (device, heard)) in self.devices.iter_mut().zip(&mut self.heard).enumerate() {
             let charge = device.battery.charge();
-            let level = Level::of_charge(charge);
-            device.is_away = device.config.away_s.iter().any(|&[from, until]| (from..until).contains(&now_s));
-            let answers = asked && !device.is_away && !device.battery.is_hibernating();
-            let count = if answers { device.counts.of(level) } else { 0 };
-            device.pilots = count.min(air.subchannels);
-            if count == 0 {
-                *heard = Heard::Silence;
-            } else if count != PilotCounts::from(air.pilot_counts).of(level) {
-                *heard = Heard::Miscount { count };
+            let (level, is_away) = (
+                Level::of_charge(charge),
+                device.config.away_s.iter().any(|&[from, until]| (from..until).contains(&now_s)),
+            );
+            let reply = &device.replies[level as usize];
+            device.gain = if is_away { 0.0 } else { device.mean_gain };
+            if is_away || device.battery.is_hibernating() || reply.count == 0 {
+                (*heard, device.pilots_j) = (Heard::Silence, 0.0);
+                continue;
+            }
+            device.pilots_j = reply.pilots_j;
+            if reply.is_miscount {
+                *heard = Heard::Miscount { count: reply.count };
             } else if !matches!(heard, Heard::Report(_)) {
-                *heard = Heard::Report(Report {
-                    device: index,
-                    level,
-                    subchannels: Vec::new(),
-                    gains: Vec::new(),
-                    reading: None,
-                });
+                let (subchannels, gains) = Default::default();
+                *heard = Heard::Report(Report { device: index, level, subchannels, gains, reading: None });
             }
             if let Heard::Report(report) = heard {
                 report.level = level;
-                report.reading = device.sends_reading.then(|| Level::reading_of_charge(charge));
-                self.channel.report(report, device.pilots, device.mean_gain, &mut self.rng);
+                if device.sends_reading {
+                    report.reading = Some(Level::reading_of_charge(charge));
+                }
+                self.channel.report(report, reply.pilots, device.mean_gain, &mut self.rng);
             }
         }
+    }
+
+    fn harvest(&mut self) -> Result<()> {
+        let Network { config, airtime, harvester, channel, rng, .. } = self;
+        let tones = &self.controller.allocate(&self.heard)?.tones;
+        channel.receive(tones, &mut self.fresh_w, rng);
+        for ((harvested_j, device), fresh_w) in
+            self.harvested_j.iter_mut().zip(&self.devices).zip(&self.fresh_w)
+        {
+            *harvested_j = airtime.fresh_s * harvester.output_w(device.gain * fresh_w);
+        }
+        if airtime.pilot_s > 0.0 {
+            channel.receive(&self.stale_tones, &mut self.stale_w, rng);
+            self.stale_tones.clone_from(tones);
+            for (index, (harvested_j, device)) in self.harvested_j.iter_mut().zip(&self.devices).enumerate() {
+                let output_w = |relative_w: f64| harvester.output_w(device.gain * relative_w);
+                *harvested_j += airtime.pilot_s * output_w(config.power.total_w * channel.band_mean(index))
+                    + airtime.stale_s * output_w(self.stale_w[index]);
+            }
+        }
+        Ok(())
+    }
+
+    fn settle(&mut self) {
+        // Copies stay in registers.
+        let (mut rng, mut income_j) = (self.rng.clone(), self.income_j);
+        for (device, &harvested_j) in self.devices.iter_mut().zip(&self.harvested_j) {
+            let spent_j = device.battery.draw_load_j(self.config.air.block_s, &mut rng) + device.pilots_j;
+            let room_j = device.config.capacity_j - device.battery.energy_j() + spent_j;
+            income_j += if harvested_j < room_j { harvested_j } else { room_j } - device.pilots_j;
+            device.battery.settle(harvested_j, spent_j);
+        }
+        (self.rng, self.income_j) = (rng, income_j);
     }
 }

@@ -2,7 +2,7 @@
 
 use wptd::config::Config;
 use wptd::study::summary::Summary;
-use wptd::study::{limit, placement, run_rng};
+use wptd::study::{limit, network, placement, run_rng};
 
 use crate::{assert_near, lifetime_h, paper, run};
 
@@ -45,9 +45,10 @@ fn real_airtime_follows_the_frame() {
     ]);
     let frame = config.frame().unwrap();
     let share = |samples: usize| frame.seconds(samples) / 0.01;
-    // The pilot and the previous block's tone both meet the mean gain.
-    let harvest_w = GAIN * (share(frame.pilot().len()) + 0.2 + (frame.power_share() - 0.2) * BEST_OF_50);
-    assert_near(run(&config).income_j / 180.0, harvest_w - 2e-3 * share(frame.slot()), 0.01);
+    // The pilot and the previous block's tone both meet the mean gain. That tone lasts for the lead, and for the
+    // 0.1 ms by which the node listens on after power has resumed.
+    let harvest_w = GAIN * (share(frame.pilot().len()) + 0.21 + (frame.power_share() - 0.21) * BEST_OF_50);
+    assert_near(run(&config).income_j / 180.0, harvest_w - 2e-3 * share(frame.slot()), 0.007);
 }
 
 #[test]
@@ -62,8 +63,10 @@ fn a_dying_device_hibernates_for_the_share_that_balances_its_books() {
 #[test]
 fn the_papers_formula_holds_even_when_a_battery_overflows() {
     let config = paper(0.1, &["devices.0.simulated.distance_m=0.5"]);
-    let summary = Summary::new(&config, &[run(&config)], None);
-    assert_near(summary.formula_h.unwrap(), summary.lifetime_h.mean.unwrap(), 0.03);
+    // The loads of one run are 2 % off their mean.
+    let runs: Vec<_> = (0..24).map(|run| network::run(&config, run_rng(1, run)).unwrap()).collect();
+    let summary = Summary::new(&config, &runs, None);
+    assert_near(summary.formula_h.unwrap(), summary.lifetime_h.mean.unwrap(), 0.01);
 }
 
 #[test]

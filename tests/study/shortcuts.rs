@@ -12,12 +12,12 @@ use crate::{assert_near, paper};
 
 const BLOCKS: usize = 10_000;
 
-/// In each block: features of one device's report, and what it receives of several allocations.
+/// In each block: features of the last device's report, and what it receives of several allocations.
 fn observe<C: Channel>(config: &Config, count: usize, seed: u64) -> Vec<Vec<f64>> {
     let (rng, n) = (&mut run_rng(seed, 0), config.air.subchannels);
     let mut channel = C::new(config, rng);
-    let mut report =
-        Report { device: 0, level: Level::Low, subchannels: vec![], gains: vec![], reading: None };
+    let device = config.devices.len() - 1;
+    let mut report = Report { device, level: Level::Low, subchannels: vec![], gains: vec![], reading: None };
     let block = |_| {
         channel.next_block(rng);
         let mut features = Vec::new();
@@ -32,9 +32,9 @@ fn observe<C: Channel>(config: &Config, count: usize, seed: u64) -> Vec<Vec<f64>
             allocations.push(vec![(subchannels[0], 0.25), ((subchannels[0] + 1) % n, 0.75)]);
         }
         for tones in allocations {
-            let mut received = [0.0];
+            let mut received = vec![0.0; device + 1];
             channel.receive(&tones, &mut received, rng);
-            features.extend(received);
+            features.extend([received[device], received[0], received[device] - received[device / 2]]);
         }
         features
     };
@@ -51,8 +51,10 @@ fn gap(mut a: Vec<f64>, mut b: Vec<f64>) -> f64 {
 
 #[test]
 fn direct_draws_have_the_distributions_of_the_plain_model() {
-    for (subchannels, count) in [(50, 0), (50, 1), (50, 4), (8, 6), (8, 8), (130, 5)] {
-        let config = paper(1.0, &["devices=[{}]", &format!("air.subchannels={subchannels}")]);
+    let cases = [(1, 50, 0), (1, 50, 1), (3, 50, 2), (1, 50, 4), (1, 8, 6), (11, 8, 8), (1, 130, 5)];
+    for (devices, subchannels, count) in cases {
+        let mut config = paper(1.0, &["devices=[{}]", &format!("air.subchannels={subchannels}")]);
+        config.devices = vec![config.devices[0].clone(); devices];
         let (direct, full) = (observe::<Direct>(&config, count, 1), observe::<Full>(&config, count, 2));
         for feature in 0..direct[0].len() {
             let column = |blocks: &[Vec<f64>]| blocks.iter().map(|block| block[feature]).collect();

@@ -3,55 +3,75 @@
 use std::cell::OnceCell;
 use std::hint::select_unpredictable;
 
-use rand::Rng;
+use fearless_simd::prelude::*;
+use fearless_simd::{dispatch, f32x8, i32x8, u32x8};
+use rand::{Rng, SeedableRng};
 use rand_distr::{Distribution, Exp1, Gamma};
 
+use rand_xoshiro::SplitMix64;
+
 use super::Channel;
+use super::exponentials::exponentials;
 use super::ranked::Ranked;
 use crate::config::{ChannelModel, Config};
-use crate::control::Report;
+use crate::control::{Report, unrolled};
 use crate::world::SeededRng;
 
+/// Devices that are worked on side by side, in vector registers.
+const LANES: usize = 8;
 /// Stands for the weakest reported gain of a device that made no report.
-const UNBOUNDED: f64 = 1e100;
+const UNBOUNDED: f32 = 1e30;
+const NO_SUBCHANNEL: u32 = u32::MAX;
+/// One number from the generator serves this many pilots, which leaves each at least 12 bits.
+const PILOTS_PER_DRAW: usize = 4;
 
 pub struct Direct {
+    vectors: fearless_simd::Level,
     subchannels: usize,
     exponential: Ranked,
     /// Entry `m - 1` draws the `m`-th strongest gain.
     ranked: Vec<OnceCell<Ranked>>,
     /// Draws the sum of all of a device's gains.
     band_sum: Option<Gamma<f64>>,
-    devices: Vec<Drawn>,
+    groups: Vec<Drawn>,
     picked: Vec<u64>,
+    /// Draws the reports. Its state is one word, which makes it the quicker of the two.
+    rng: SplitMix64,
 }
 
-/// What has been drawn of one device's gains in this block.
+/// What has been drawn of `LANES` devices' gains in this block.
 #[derive(Clone)]
 struct Drawn {
-    reported: Vec<(usize, f64)>,
-    weakest: f64,
+    /// Their first pilots, their second ones, and so on.
+    pilots: Vec<Pilots>,
+    weakest: [f32; LANES],
 }
 
-impl Direct {
-    pub fn applies_to(config: &Config) -> bool {
-        let channel = &config.simulation.channel;
-        channel.model == ChannelModel::Independent && channel.coherence_s == 0.0
-    }
+#[derive(Clone)]
+struct Pilots {
+    subchannels: [u32; LANES],
+    gains: [f32; LANES],
 }
 
-/// A number below `bound`, from the upper half of `bits`.
-fn below(bound: usize, bits: u64) -> usize {
-    (((bits >> 32) * bound as u64) >> 32) as usize
+/// A number below `bound`, from the front of `bits`. What it did not use of them moves up.
+#[inline(always)]
+fn take_below(bound: usize, bits: &mut u64) -> usize {
+    let product = u128::from(*bits) * bound as u128;
+    *bits = product as u64;
+    (product >> 64) as usize
 }
 
 /// Fills `picks` with distinct numbers below `n`, ascending, by Floyd's method. `picked` holds a bit for each
 /// number, and is clear before and after. Inlined, a single word of it stays in a register.
 #[inline(always)]
-fn pick_distinct(picked: &mut [u64], n: usize, picks: &mut [usize], rng: &mut SeededRng) {
-    let top = picked.len() - 1;
-    for last in n - picks.len()..n {
-        let pick = below(last + 1, rng.next_u64());
+fn pick_distinct(picked: &mut [u64], n: usize, picks: &mut [usize], rng: &mut SplitMix64) {
+    let (top, mut bits) = (picked.len() - 1, 0);
+    for place in 0..picks.len() {
+        if place % PILOTS_PER_DRAW == 0 {
+            bits = rng.next_u64();
+        }
+        let last = n - picks.len() + place;
+        let pick = take_below(last + 1, &mut bits);
         let pick = select_unpredictable(picked[top.min(pick / 64)] >> (pick % 64) & 1 == 1, last, pick);
         picked[top.min(pick / 64)] |= 1 << (pick % 64);
     }
@@ -65,76 +85,113 @@ fn pick_distinct(picked: &mut [u64], n: usize, picks: &mut [usize], rng: &mut Se
     }
 }
 
+impl Direct {
+    pub fn applies_to(config: &Config) -> bool {
+        let channel = &config.simulation.channel;
+        channel.model == ChannelModel::Independent && channel.coherence_s == 0.0
+    }
+
+    #[inline(always)]
+    fn draw(&mut self, report: &mut Report, count: usize, mean_gain: f64) {
+        let rng = &mut self.rng;
+        let (drawn, lane, n) =
+            (&mut self.groups[report.device / LANES], report.device % LANES, self.subchannels);
+        let (subchannels, gains) = (&mut report.subchannels[..count], &mut report.gains[..count]);
+        if n <= 64 {
+            pick_distinct(&mut [0], n, subchannels, rng);
+        } else {
+            pick_distinct(&mut self.picked, n, subchannels, rng);
+        }
+        let mut bits = rng.next_u64();
+        let weakest_place = take_below(count, &mut bits);
+        let weakest = self.ranked[count - 1].get_or_init(|| Ranked::new(count, n)).take(&mut bits);
+        drawn.weakest[lane] = weakest;
+        for (place, pilots) in drawn.pilots[..count].iter_mut().enumerate() {
+            if place > 0 && place % PILOTS_PER_DRAW == 0 {
+                bits = rng.next_u64();
+            }
+            // The exponential has no memory, so each stronger gain is the weakest plus a fresh one.
+            let gain = weakest + self.exponential.take(&mut bits);
+            (pilots.subchannels[lane], pilots.gains[lane]) = (subchannels[place] as u32, gain);
+            gains[place] = f64::from(gain) * mean_gain;
+        }
+        drawn.pilots[weakest_place].gains[lane] = weakest;
+        gains[weakest_place] = f64::from(weakest) * mean_gain;
+    }
+
+    #[inline(always)]
+    fn sum_tones<S: Simd>(&self, simd: S, tones: &[(usize, f64)], received: &mut [f64], rng: &mut SeededRng) {
+        for (drawn, received) in self.groups.iter().zip(received.chunks_mut(LANES)) {
+            let weakest = f32x8::load_array_ref(simd, &drawn.weakest);
+            let (inverse, mut sums) = (weakest.recip(), f32x8::splat(simd, 0.0));
+            for &(subchannel, tone_w) in tones {
+                // Again for lack of memory, an exponential modulo t is one that is given to be below t.
+                let fresh = exponentials(simd, [rng.next_u64(), rng.next_u64()]);
+                let mut gains =
+                    fresh - weakest * (fresh * inverse).to_int::<i32x8<S>>().to_float::<f32x8<S>>();
+                for pilots in &drawn.pilots {
+                    let is_reported =
+                        u32x8::load_array_ref(simd, &pilots.subchannels).simd_eq(subchannel as u32);
+                    gains = is_reported.select(f32x8::load_array_ref(simd, &pilots.gains), gains);
+                }
+                sums += gains * tone_w as f32;
+            }
+            for lane in 0..LANES {
+                if let Some(received) = received.get_mut(lane) {
+                    *received = sums[lane].into();
+                }
+            }
+        }
+    }
+}
+
 impl Channel for Direct {
-    fn new(config: &Config, _: &mut SeededRng) -> Direct {
+    fn new(config: &Config, rng: &mut SeededRng) -> Direct {
         let subchannels = config.air.subchannels;
-        let drawn = Drawn { reported: Vec::new(), weakest: UNBOUNDED };
+        let drawn = Drawn { pilots: Vec::new(), weakest: [UNBOUNDED; LANES] };
         Direct {
+            vectors: fearless_simd::Level::new(),
             subchannels,
             exponential: Ranked::new(1, 1),
             ranked: (0..subchannels).map(|_| OnceCell::new()).collect(),
             band_sum: Gamma::new(subchannels as f64, 1.0).ok(),
-            devices: vec![drawn; config.devices.len()],
+            groups: vec![drawn; config.devices.len().div_ceil(LANES)],
             picked: vec![0; subchannels.div_ceil(64)],
+            rng: SplitMix64::from_rng(rng),
         }
-    }
-
-    fn next_block(&mut self, _: &mut SeededRng) {
-        self.devices.iter_mut().for_each(|drawn| drawn.weakest = UNBOUNDED);
     }
 
     #[inline]
-    fn report(&mut self, report: &mut Report, count: usize, mean_gain: f64, rng: &mut SeededRng) {
-        let Drawn { reported, weakest } = &mut self.devices[report.device];
-        let (n, shared) = (self.subchannels, rng);
-        let rng = &mut shared.clone();
-        let bits = rng.next_u64();
-        *weakest = self.ranked[count - 1].get_or_init(|| Ranked::new(count, n)).at(bits as u32);
-        let weakest_place = below(count, bits);
-        report.subchannels.resize(count, 0);
-        report.gains.resize(count, 0.0);
-        if n <= 64 {
-            pick_distinct(&mut [0], n, &mut report.subchannels, rng);
-        } else {
-            pick_distinct(&mut self.picked, n, &mut report.subchannels, rng);
+    fn next_block(&mut self, _: &mut SeededRng) {
+        for drawn in &mut self.groups {
+            drawn.weakest = [UNBOUNDED; LANES];
+            drawn.pilots.iter_mut().for_each(|pilots| pilots.subchannels = [NO_SUBCHANNEL; LANES]);
         }
-        reported.resize(count, (0, 0.0));
-        let places = reported.iter_mut().zip(&report.subchannels).zip(&mut report.gains).enumerate();
-        for (place, ((reported, &subchannel), gain)) in places {
-            // The exponential has no memory, so each stronger gain is the weakest plus a fresh one.
-            let excess = self.exponential.at(rng.next_u32()) * f64::from(u8::from(place != weakest_place));
-            *reported = (subchannel, *weakest + excess);
-            *gain = reported.1 * mean_gain;
+    }
+
+    #[inline(always)]
+    fn report(&mut self, report: &mut Report, count: usize, mean_gain: f64, _: &mut SeededRng) {
+        let pilots = &mut self.groups[report.device / LANES].pilots;
+        if pilots.len() < count || report.subchannels.len() != count || report.gains.len() != count {
+            make_room(pilots, report, count);
         }
-        shared.clone_from(rng);
+        unrolled(
+            count,
+            #[inline(always)]
+            |count| self.draw(report, count, mean_gain),
+        );
     }
 
     #[inline]
     fn receive(&self, tones: &[(usize, f64)], received: &mut [f64], rng: &mut SeededRng) {
         if tones.len() == self.subchannels
             && let Some(band_sum) = &self.band_sum
-            && self.devices.iter().all(|drawn| drawn.weakest == UNBOUNDED)
+            && self.groups.iter().all(|drawn| drawn.weakest == [UNBOUNDED; LANES])
             && tones.iter().all(|tone| tone.1 == tones[0].1)
         {
             return received.fill_with(|| tones[0].1 * band_sum.sample(rng));
         }
-        // A copy of the generator stays in registers.
-        let mut local = rng.clone();
-        for (drawn, received) in self.devices.iter().zip(received) {
-            let reported = if drawn.weakest == UNBOUNDED { &[] } else { &drawn.reported[..] };
-            let inverse = 1.0 / drawn.weakest;
-            let gain = |&(subchannel, tone_w): &(usize, f64)| {
-                // Again for lack of memory, an exponential modulo t is one that is given to be below t.
-                let fresh = self.exponential.at(local.next_u32());
-                let unreported = fresh - drawn.weakest * f64::from((fresh * inverse) as i32);
-                let known = |bits, report: &(usize, f64)| {
-                    select_unpredictable(report.0 == subchannel, report.1.to_bits(), bits)
-                };
-                tone_w * f64::from_bits(reported.iter().fold(unreported.to_bits(), known))
-            };
-            *received = tones.iter().map(gain).sum();
-        }
-        *rng = local;
+        dispatch!(self.vectors, simd => self.sum_tones(simd, tones, received, rng));
     }
 
     fn gains(&self, _: usize, gains: &mut [f64], rng: &mut SeededRng) {
@@ -144,4 +201,12 @@ impl Channel for Direct {
     fn band_mean(&self, _: usize) -> f64 {
         1.0
     }
+}
+
+#[cold]
+fn make_room(pilots: &mut Vec<Pilots>, report: &mut Report, count: usize) {
+    let none = Pilots { subchannels: [NO_SUBCHANNEL; LANES], gains: [0.0; LANES] };
+    pilots.resize(count.max(pilots.len()), none);
+    report.subchannels.resize(count, 0);
+    report.gains.resize(count, 0.0);
 }

@@ -1,6 +1,7 @@
 //! Every device's gains, block after block.
 
 mod direct;
+mod exponentials;
 mod full;
 mod ranked;
 

@@ -8,12 +8,11 @@ const CELLS: usize = 1 << CELL_BITS;
 /// The density is integrated in this many steps.
 const STEPS: usize = 16 * CELLS;
 
-/// Equally likely cells, each uniform over its own width and about its true mean. The mean is therefore
-/// exact, and the distribution is right to within one cell, 0.1 %.
+/// Equally likely cells, each with its true mean. The mean is therefore exact, and the distribution is right
+/// to within one cell, 0.1 %.
 #[derive(Clone)]
 pub(super) struct Ranked {
-    /// Each cell's start, and its width for each step of the bits that do not choose the cell.
-    cells: Arc<[[f32; 2]; CELLS]>,
+    cells: Arc<[f32; CELLS]>,
 }
 
 impl Ranked {
@@ -36,10 +35,10 @@ impl Ranked {
             (0..STEPS).map(|i| (log_density(from + (i as f64 + 0.5) * step) - peak).exp()).collect();
         let cell_mass = masses.iter().sum::<f64>() / CELLS as f64;
 
-        let mut cells = [[0.0; 2]; CELLS];
+        let mut cells = [0.0; CELLS];
         let (mut index, mut used, mut gain) = (0, 0.0, from);
         for cell in &mut cells {
-            let (start, mut wanted, mut moment) = (gain, cell_mass, 0.0);
+            let (mut wanted, mut moment) = (cell_mass, 0.0);
             while wanted > 0.0 && index < STEPS {
                 let left = masses[index] * (1.0 - used);
                 let (taken, before) = (left.min(wanted), gain);
@@ -49,19 +48,16 @@ impl Ranked {
                 moment += taken * (before + gain) / 2.0;
                 wanted -= taken;
             }
-            let middle = moment / cell_mass;
-            let half_width = (middle - start).min(gain - middle);
-            *cell =
-                [(middle - half_width) as f32, (2.0 * half_width / f64::from(1 << (32 - CELL_BITS))) as f32];
+            *cell = (moment / cell_mass) as f32;
         }
         Ranked { cells: Arc::new(cells) }
     }
 
-    /// The gain for 32 random bits.
-    #[inline]
-    pub fn at(&self, bits: u32) -> f64 {
-        let [start, width] = self.cells[(bits >> (32 - CELL_BITS)) as usize];
-        (start + width * (bits & (u32::MAX >> CELL_BITS)) as f32).into()
+    /// The gain for the front of `bits`. The others move up.
+    #[inline(always)]
+    pub fn take(&self, bits: &mut u64) -> f32 {
+        *bits = bits.rotate_left(CELL_BITS);
+        self.cells[*bits as usize % CELLS]
     }
 }
 
@@ -73,7 +69,7 @@ mod tests {
     fn the_table_has_the_moments_of_the_closed_form() {
         for (rank, of) in [(1, 1), (1, 50), (4, 50), (50, 50), (2, 4096), (2000, 4096)] {
             let table = Ranked::new(rank, of);
-            let gains: Vec<f64> = (0..1 << 16).map(|i| table.at(i << 16 | 1 << 15)).collect();
+            let gains: Vec<f64> = (0..1 << 16).map(|i| table.take(&mut (i << 48)).into()).collect();
             let mean = gains.iter().sum::<f64>() / gains.len() as f64;
             let variance = gains.iter().map(|gain| (gain - mean).powi(2)).sum::<f64>() / gains.len() as f64;
             let moment = |power: i32| (rank..=of).map(|j| (j as f64).powi(-power)).sum::<f64>();
