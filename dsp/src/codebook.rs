@@ -94,7 +94,8 @@ impl Codebook {
         let of_level = |level: usize| self.level_starts[level]..self.level_starts[level + 1];
         let mut by_level = [0, 1, 2].map(|level| kernels::largest(&matches[of_level(level)]));
         let (level, best) = peak(by_level.into_iter());
-        let index = of_level(level).find(|&index| matches[index] == best).unwrap_or(0);
+        let index = kernels::position(&matches[of_level(level)], best)
+            .map_or(0, |place| of_level(level).start + place);
         (matches[index], by_level[level]) = (0.0, scale * steady_tone_power(chips));
         let rival = by_level.into_iter().fold(0.0, f32::max);
         let runner_up = kernels::largest(&matches[of_level(level)]);

@@ -30,6 +30,22 @@ pub struct Detection {
     pub spectrum: Vec<f32>,
 }
 
+/// A block's uplink.
+#[derive(Clone, Copy)]
+struct Heard<'a> {
+    samples: &'a [Sample],
+    /// Where they start in the caller's samples.
+    origin: usize,
+    /// What is still to be taken off them.
+    dc: Sample,
+}
+
+impl Heard<'_> {
+    fn replaced_by(self, clean: &[Sample]) -> Heard<'_> {
+        Heard { samples: clean, origin: self.origin, dc: Sample::ZERO }
+    }
+}
+
 pub struct Detector {
     frame: Frame,
     acquirer: Acquirer,
@@ -40,7 +56,7 @@ pub struct Detector {
     /// Where the pilot was last heard. It stands in while interference or isolation hides the pilot.
     last_lock: Lock,
     /// The uplink, free of DC and spurs.
-    uplink: Vec<Sample>,
+    clean: Vec<Sample>,
     detection: Detection,
 }
 
@@ -58,7 +74,7 @@ impl Detector {
             rounds: frame.is_repeated().then(|| RoundFinder::new(frame)),
             spurs: SpurCanceller::new(frame, longest),
             last_lock: Lock { start: frame.listen_margin() as isize, offset_hz: 0.0, fit: 0.0 },
-            uplink: Vec::with_capacity(longest),
+            clean: Vec::with_capacity(longest),
             detection: Detection {
                 slots: slots.collect(),
                 lock: None,
@@ -77,20 +93,42 @@ impl Detector {
     /// Reads one block. `samples` start `frame.listen_margin()` before the pilot is due; with a repeated
     /// uplink they may instead be any stretch of it.
     pub fn detect(&mut self, samples: &[Sample]) -> &Detection {
+        let uplink = self.find_uplink(samples);
+        let mut clean = std::mem::take(&mut self.clean);
+        // Most blocks are read where they lie, which saves a pass over them.
+        let is_copied = self.rounds.is_some() || self.spurs.frequencies().next().is_some();
+        if is_copied {
+            kernels::subtract(uplink.samples, uplink.dc, &mut clean);
+            self.spurs.cancel(&mut clean);
+        }
+        self.read_slots(if is_copied { uplink.replaced_by(&clean) } else { uplink });
+        if self.detection.slots.iter().any(|slot| slot.verdict == Verdict::Garbled) {
+            if !is_copied {
+                kernels::subtract(uplink.samples, uplink.dc, &mut clean);
+            }
+            if self.spurs.learn(&mut clean) {
+                self.read_slots(uplink.replaced_by(&clean));
+            }
+        }
+        self.clean = clean;
+        &self.detection
+    }
+
+    /// Reads a block and learns nothing from it, which leaves the detector's code and data in the caches.
+    pub fn rehearse(&mut self, samples: &[Sample]) {
+        let learned = (self.last_lock, self.reader.bins.floor);
+        let uplink = self.find_uplink(samples);
+        self.read_slots(uplink);
+        (self.last_lock, self.reader.bins.floor) = learned;
+    }
+
+    fn find_uplink<'a>(&mut self, samples: &'a [Sample]) -> Heard<'a> {
         self.synchronise(samples);
         let region = self.uplink_region(samples.len());
-        let heard = &samples[region.clone()];
-        let (whole_mean, peak) = kernels::mean_and_peak(heard);
+        let (origin, samples) = (region.start, &samples[region]);
+        let (whole_mean, peak) = kernels::mean_and_peak(samples);
         self.detection.clipped = CLIPPED.contains(&peak);
-        kernels::subtract(heard, self.dc(heard, whole_mean), &mut self.uplink);
-
-        self.spurs.cancel(&mut self.uplink);
-        self.read_slots(region.start);
-        let garbled = self.detection.slots.iter().any(|slot| slot.verdict == Verdict::Garbled);
-        if garbled && self.spurs.learn(&mut self.uplink) {
-            self.read_slots(region.start);
-        }
-        &self.detection
+        Heard { samples, origin, dc: self.dc(samples, whole_mean) }
     }
 
     fn synchronise(&mut self, samples: &[Sample]) {
@@ -131,12 +169,11 @@ impl Detector {
         if on_grid || self.rounds.is_some() { whole_mean } else { mean(&heard[..gap]) }
     }
 
-    /// `origin` is where the uplink buffer starts in the caller's samples.
-    fn read_slots(&mut self, origin: usize) {
+    fn read_slots(&mut self, Heard { samples, origin, dc }: Heard) {
         let frame = &self.frame;
         let in_place = frame.window() + frame.window_offset();
         let first_window = match &mut self.rounds {
-            Some(rounds) => rounds.find(&mut self.analyser, &self.uplink).unwrap_or(in_place),
+            Some(rounds) => rounds.find(&mut self.analyser, samples).unwrap_or(in_place),
             None => in_place,
         };
         let span = frame.slot() - frame.window();
@@ -148,9 +185,9 @@ impl Detector {
             let (first, rounds) =
                 if frame.is_repeated() { (first % frame.round(), usize::MAX) } else { (first, 1) };
             let starts = (first..).step_by(frame.round()).take(rounds);
-            for start in starts.take_while(|start| start + span <= self.uplink.len()) {
+            for start in starts.take_while(|start| start + span <= samples.len()) {
                 for chip in 0..frame.slot_chips() {
-                    let amplitudes = self.analyser.measure(&self.uplink, start + chip * frame.chip());
+                    let amplitudes = self.analyser.measure_less(dc, samples, start + chip * frame.chip());
                     self.reader.bins.set_chip(chip, amplitudes);
                 }
                 let verdict = self.reader.read(device, &mut slot.tones);

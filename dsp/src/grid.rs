@@ -1,21 +1,17 @@
 //! Between samples and the complex amplitudes of the subchannels.
 
-use std::sync::Arc;
-
-use rustfft::{Fft, FftPlanner};
-
+use crate::fft::Fft;
 use crate::{Frame, Sample, kernels, phasor};
 
 /// Measures each subchannel's amplitude over one window, whatever the carrier offset.
 pub struct Analyser {
-    fft: Arc<dyn Fft<f32>>,
+    fft: Fft,
     subchannels: usize,
     /// Moves subchannel `i` to bin `i`, and scales so that a tone gives its amplitude.
     mixer: Vec<Sample>,
     /// The carrier offset that the mixer removes, in cycles per sample.
     offset: f64,
     bins: Vec<Sample>,
-    scratch: Vec<Sample>,
 }
 
 impl Analyser {
@@ -25,14 +21,12 @@ impl Analyser {
 
     /// An analyser over `length` samples, a whole number of symbols.
     pub fn with_length(frame: &Frame, length: usize) -> Analyser {
-        let fft = FftPlanner::new().plan_fft_forward(frame.symbol());
         let mut analyser = Analyser {
             subchannels: frame.subchannels(),
             mixer: vec![Sample::ZERO; length],
             offset: f64::NAN,
             bins: vec![Sample::ZERO; frame.symbol()],
-            scratch: vec![Sample::ZERO; fft.get_inplace_scratch_len()],
-            fft,
+            fft: Fft::forward(frame.symbol()),
         };
         analyser.tune(0.0);
         analyser
@@ -51,8 +45,13 @@ impl Analyser {
 
     /// The amplitudes in the window at `start`. Windows a whole number of chips apart agree in phase.
     pub fn measure(&mut self, samples: &[Sample], start: usize) -> &[Sample] {
-        kernels::mix_and_fold(&samples[start..start + self.mixer.len()], &self.mixer, &mut self.bins);
-        self.fft.process_with_scratch(&mut self.bins, &mut self.scratch);
+        self.measure_less(Sample::ZERO, samples, start)
+    }
+
+    /// The same, with `dc` taken off every sample.
+    pub(crate) fn measure_less(&mut self, dc: Sample, samples: &[Sample], start: usize) -> &[Sample] {
+        kernels::mix_and_fold(&samples[start..start + self.mixer.len()], dc, &self.mixer, &mut self.bins);
+        self.fft.run(&mut self.bins);
         let bins = &mut self.bins[..self.subchannels];
         if self.offset != 0.0 {
             let back = phasor(-self.offset * start as f64);
@@ -64,14 +63,12 @@ impl Analyser {
 
 /// Renders one period of a sum of tones.
 pub(crate) struct ToneRenderer {
-    ifft: Arc<dyn Fft<f32>>,
-    scratch: Vec<Sample>,
+    ifft: Fft,
 }
 
 impl ToneRenderer {
     pub fn new(frame: &Frame) -> ToneRenderer {
-        let ifft = FftPlanner::new().plan_fft_inverse(frame.period());
-        ToneRenderer { scratch: vec![Sample::ZERO; ifft.get_inplace_scratch_len()], ifft }
+        ToneRenderer { ifft: Fft::inverse(frame.period()) }
     }
 
     /// `amplitudes` holds every subchannel's, with its phase at the period's first sample.
@@ -82,7 +79,7 @@ impl ToneRenderer {
         for (subchannel, amplitude) in amplitudes.iter().enumerate() {
             period[(lowest + 2 * subchannel) % length] = *amplitude;
         }
-        self.ifft.process_with_scratch(period, &mut self.scratch);
+        self.ifft.run(period);
     }
 }
 

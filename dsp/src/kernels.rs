@@ -1,87 +1,144 @@
-//! The inner loops. Each is compiled for plain and for wide vectors, and picks one when it first runs.
+//! The inner loops. Each is compiled for every kind of vector, and runs on the widest that the processor has.
 //!
 //! Sums are kept in a fixed number of lanes and nothing is fused, so every processor gives the same bits.
-//! 64-bit ARM always has its vectors, and needs no second version.
 
-use multiversion::multiversion;
+use fearless_simd::prelude::*;
+use fearless_simd::{f32x16, u16x32};
 
 use crate::Sample;
 
-pub(crate) const LANES: usize = 8;
+pub(crate) const LANES: usize = 16;
 /// One value of each of `LANES` things that are worked on together.
 pub(crate) type Lanes = [f32; LANES];
+/// The samples in one vector.
+const PAIRS: usize = LANES / 2;
 
 /// `LANES` complex numbers.
 #[derive(Clone, Copy, Debug, Default)]
+#[repr(align(64))]
 pub(crate) struct ComplexLanes {
     pub re: Lanes,
     pub im: Lanes,
 }
 
-/// Unlike `f32::max`, this is a single instruction. A NaN in `b` is passed over.
+/// Runs `$work` with the processor's widest vectors. Closures inside it may be left without them.
+macro_rules! on_vectors {
+    ($simd:pat => $work:expr) => {
+        fearless_simd::dispatch!(fearless_simd::Level::new(), $simd => $work)
+    };
+}
+pub(crate) use on_vectors;
+
 #[inline(always)]
-fn larger(a: f32, b: f32) -> f32 {
-    if b > a { b } else { a }
+fn load<S: Simd>(simd: S, lanes: &Lanes) -> f32x16<S> {
+    f32x16::load_array_ref(simd, lanes)
 }
 
-/// The largest of `values`, and at least zero.
-#[multiversion(targets("x86_64+avx2"))]
+/// The largest of `values`, and at least zero. A NaN is passed over.
 pub(crate) fn largest(values: &[f32]) -> f32 {
-    let (runs, rest) = values.as_chunks::<LANES>();
-    let lanes = runs
-        .iter()
-        .fold([0.0; LANES], |top: Lanes, run| std::array::from_fn(|lane| larger(top[lane], run[lane])));
-    lanes.iter().chain(rest).copied().fold(0.0, larger)
+    let Some(last) = values.last_chunk() else { return values.iter().copied().fold(0.0, f32::max) };
+    on_vectors!(simd => {
+        let mut top = load(simd, last).max_precise(0.0);
+        for run in values.as_chunks().0 {
+            top = top.max_precise(load(simd, run));
+        }
+        top.reduce_max()
+    })
+}
+
+/// The first place of `value` among `values`.
+pub(crate) fn position(values: &[f32], value: f32) -> Option<usize> {
+    let (runs, rest) = values.as_chunks();
+    on_vectors!(simd => 'found: {
+        for (index, run) in runs.iter().enumerate() {
+            let equal = load(simd, run).simd_eq(value).to_bitmask();
+            if equal != 0 {
+                break 'found Some(index * LANES + equal.trailing_zeros() as usize);
+            }
+        }
+        rest.iter().position(|&other| other == value).map(|place| runs.len() * LANES + place)
+    })
 }
 
 /// The mean of `samples`, and their largest I or Q.
-#[multiversion(targets("x86_64+avx2"))]
 pub(crate) fn mean_and_peak(samples: &[Sample]) -> (Sample, f32) {
-    const WIDTH: usize = 4 * LANES;
-    let (runs, rest) = bytemuck::cast_slice::<Sample, f32>(samples).as_chunks::<WIDTH>();
-    let mut last = [0.0; WIDTH];
-    last[..rest.len()].copy_from_slice(rest);
-    let (mut sums, mut peaks) = (last, last.map(f32::abs));
-    for run in runs {
-        for lane in 0..WIDTH {
-            sums[lane] += run[lane];
-            peaks[lane] = larger(peaks[lane], run[lane].abs());
+    let (runs, rest) = bytemuck::cast_slice::<Sample, f32>(samples).as_chunks::<{ 2 * LANES }>();
+    let mut sums = [[0.0; LANES]; 2];
+    sums.as_flattened_mut()[..rest.len()].copy_from_slice(rest);
+    let peak = on_vectors!(simd => {
+        let mut halves = [load(simd, &sums[0]), load(simd, &sums[1])];
+        let mut peaks = [halves[0].abs().max_precise(0.0), halves[1].abs().max_precise(0.0)];
+        for run in runs {
+            for (half, values) in run.as_chunks().0.iter().enumerate() {
+                halves[half] += load(simd, values);
+                peaks[half] = peaks[half].max_precise(load(simd, values).abs());
+            }
         }
-    }
-    let sum: Sample = bytemuck::cast_slice::<f32, Sample>(&sums).iter().sum();
-    (sum / samples.len().max(1) as f32, largest(&peaks))
+        sums = [halves[0].to_array(), halves[1].to_array()];
+        peaks[0].max(peaks[1]).reduce_max()
+    });
+    let sum: Sample = bytemuck::cast_slice::<f32, Sample>(sums.as_flattened()).iter().sum();
+    (sum / samples.len().max(1) as f32, peak)
 }
 
-#[multiversion(targets("x86_64+avx2"))]
 pub(crate) fn subtract(samples: &[Sample], constant: Sample, out: &mut Vec<Sample>) {
     out.resize(samples.len(), Sample::ZERO);
-    out.iter_mut().zip(samples).for_each(|(out, sample)| *out = sample - constant);
+    on_vectors!(_ => {
+        for (out, sample) in out.iter_mut().zip(samples) {
+            *out = sample - constant;
+        }
+    });
 }
 
-/// Multiplies `window` by `mixer`, and adds up the parts of `folded`'s length.
-#[multiversion(targets("x86_64+avx2"))]
-pub(crate) fn mix_and_fold(window: &[Sample], mixer: &[Sample], folded: &mut [Sample]) {
-    let length = folded.len();
-    folded.iter_mut().zip(window.iter().zip(mixer)).for_each(|(out, (sample, mix))| *out = sample * mix);
-    for (part, mixer) in window[length..].chunks_exact(length).zip(mixer[length..].chunks_exact(length)) {
-        folded.iter_mut().zip(part.iter().zip(mixer)).for_each(|(out, (sample, mix))| *out += sample * mix);
-    }
+/// Multiplies `window`, less `dc`, by `mixer`, and adds up the parts of `folded`'s length.
+pub(crate) fn mix_and_fold(window: &[Sample], dc: Sample, mixer: &[Sample], folded: &mut [Sample]) {
+    let (length, dcs): (_, Lanes) = (folded.len(), bytemuck::cast([dc; PAIRS]));
+    let (runs, rest) = folded.as_chunks_mut::<PAIRS>();
+    on_vectors!(simd => {
+        for first in (0..window.len()).step_by(length) {
+            let (samples, samples_rest) = window[first..first + length].as_chunks::<PAIRS>();
+            let (mixes, mixes_rest) = mixer[first..first + length].as_chunks::<PAIRS>();
+            for ((out, samples), mixes) in runs.iter_mut().zip(samples).zip(mixes) {
+                let mixed = product(pairs(simd, samples) - load(simd, &dcs), pairs(simd, mixes));
+                *out = bytemuck::cast(if first == 0 { mixed } else { pairs(simd, out) + mixed }.to_array());
+            }
+            for ((out, sample), mix) in rest.iter_mut().zip(samples_rest).zip(mixes_rest) {
+                *out = if first == 0 { (sample - dc) * mix } else { *out + (sample - dc) * mix };
+            }
+        }
+    });
+}
+
+#[inline(always)]
+fn pairs<S: Simd>(simd: S, samples: &[Sample]) -> f32x16<S> {
+    f32x16::from_slice(simd, bytemuck::cast_slice(&samples[..PAIRS]))
+}
+
+/// The products of complex numbers that lie as I and Q in turn.
+#[inline(always)]
+fn product<S: Simd>(a: f32x16<S>, b: f32x16<S>) -> f32x16<S> {
+    let ((a_re, a_im), (b_re, b_im)) = (a.deinterleave(a), b.deinterleave(b));
+    a * b_re.zip_low(b_re) + a_im.zip_low(a_re) * (-b_im).zip_low(b_im)
 }
 
 /// Replaces each sample by its direction. Zero stays zero.
-#[multiversion(targets("x86_64+avx2"))]
 pub(crate) fn normalise(samples: &mut [Sample]) {
-    samples.iter_mut().for_each(|sample| *sample *= (sample.norm_sqr() + f32::MIN_POSITIVE).sqrt().recip());
+    on_vectors!(_ => {
+        for sample in samples {
+            *sample *= (sample.norm_sqr() + f32::MIN_POSITIVE).sqrt().recip();
+        }
+    });
 }
 
 /// Spreads `samples` over `rows`, which hold one group of lanes in every `stride`.
-#[multiversion(targets("x86_64+avx2"))]
 pub(crate) fn scatter(samples: &[Sample], rows: &mut [ComplexLanes], stride: usize) {
     let (runs, rest) = samples.as_chunks::<LANES>();
-    for (group, run) in runs.iter().enumerate() {
-        rows[group * stride] =
-            ComplexLanes { re: run.map(|sample| sample.re), im: run.map(|sample| sample.im) };
-    }
+    on_vectors!(simd => {
+        for (group, run) in runs.iter().enumerate() {
+            let (re, im) = pairs(simd, run).deinterleave(pairs(simd, &run[PAIRS..]));
+            rows[group * stride] = ComplexLanes { re: re.to_array(), im: im.to_array() };
+        }
+    });
     for (lane, sample) in rest.iter().enumerate() {
         let last = &mut rows[runs.len() * stride];
         (last.re[lane], last.im[lane]) = (sample.re, sample.im);
@@ -89,24 +146,25 @@ pub(crate) fn scatter(samples: &[Sample], rows: &mut [ComplexLanes], stride: usi
 }
 
 /// For each group of `stride` rows, the energy of the rows in `within`.
-#[multiversion(targets("x86_64+avx2"))]
 pub(crate) fn energies(
     rows: &[ComplexLanes],
     stride: usize,
     within: std::ops::Range<usize>,
     out: &mut [Lanes],
 ) {
-    for (group, out) in rows.chunks_exact(stride).zip(out) {
-        *out = group[within.clone()].iter().fold([0.0; LANES], |sum: Lanes, row| {
-            std::array::from_fn(|lane| {
-                sum[lane] + (row.re[lane] * row.re[lane] + row.im[lane] * row.im[lane])
-            })
-        });
-    }
+    on_vectors!(simd => {
+        for (group, out) in out.iter_mut().enumerate() {
+            let mut sum = f32x16::splat(simd, 0.0);
+            for row in &rows[group * stride..][within.clone()] {
+                let (re, im) = (load(simd, &row.re), load(simd, &row.im));
+                sum += re * re + im * im;
+            }
+            sum.store_array(out);
+        }
+    });
 }
 
 /// For each group of as many rows as `pattern` has, raises `out` to `|start + Σ conj(row) pattern|² scale`.
-#[multiversion(targets("x86_64+avx2"))]
 pub(crate) fn raise_to_match(
     rows: &[ComplexLanes],
     pattern: &[Sample],
@@ -114,29 +172,39 @@ pub(crate) fn raise_to_match(
     scale: f32,
     out: &mut [Lanes],
 ) {
-    for (group, out) in rows.chunks_exact(pattern.len()).zip(out) {
-        let (mut re, mut im) = ([start.re; LANES], [start.im; LANES]);
-        for (row, factor) in group.iter().zip(pattern) {
-            re = std::array::from_fn(|lane| re[lane] + (factor.re * row.re[lane] + factor.im * row.im[lane]));
-            im = std::array::from_fn(|lane| im[lane] + (factor.im * row.re[lane] - factor.re * row.im[lane]));
+    on_vectors!(simd => {
+        for (group, out) in out.iter_mut().enumerate() {
+            let (mut re, mut im) = (f32x16::splat(simd, start.re), f32x16::splat(simd, start.im));
+            for (row, factor) in rows[group * pattern.len()..].iter().zip(pattern) {
+                let (row_re, row_im) = (load(simd, &row.re), load(simd, &row.im));
+                re += row_re * factor.re + row_im * factor.im;
+                im += row_re * factor.im - row_im * factor.re;
+            }
+            load(simd, out).max_precise((re * re + im * im) * scale).store_array(out);
         }
-        *out = std::array::from_fn(|lane| {
-            larger(out[lane], (re[lane] * re[lane] + im[lane] * im[lane]) * scale)
-        });
-    }
+    });
 }
 
-/// The value with half of `values` under it. They must not be negative.
-#[multiversion(targets("x86_64+avx2"))]
-pub(crate) fn rough_median(values: &[f32]) -> f32 {
-    // Bisects a float's top bits, which needs no branch and no copy, and is right to 1 part in 64.
+/// The value with half of `values` under it. They must not be negative. `keys` has room for as many.
+pub(crate) fn rough_median(values: &[f32], keys: &mut [[u16; 2 * LANES]]) -> f32 {
+    // Bisects a float's top bits, which needs no branch, and is right to 1 part in 64.
     const LOWEST_BIT: u32 = 18;
-    let mut bits = 0u32;
-    for bit in (LOWEST_BIT..31).rev() {
-        let trial = f32::from_bits(bits | 1 << bit);
-        let under: u32 = values.iter().map(|&value| u32::from(value < trial)).sum();
-        bits |= u32::from(under as usize <= values.len() / 2) << bit;
-    }
+    let bits = on_vectors!(simd => {
+        let (used, spare) = keys.as_flattened_mut().split_at_mut(values.len());
+        for (key, value) in used.iter_mut().zip(values) {
+            *key = (value.to_bits() >> LOWEST_BIT) as u16;
+        }
+        spare.fill(u16::MAX);
+        let mut bits = 0;
+        for bit in (0..31 - LOWEST_BIT).rev() {
+            let mut under = 0;
+            for keys in &*keys {
+                under += u16x32::load_array_ref(simd, keys).simd_lt(bits | 1 << bit).to_bitmask().count_ones();
+            }
+            bits |= u16::from(under as usize <= values.len() / 2) << bit;
+        }
+        u32::from(bits) << LOWEST_BIT
+    });
     if bits == 0 { 0.0 } else { f32::from_bits(bits | 1 << (LOWEST_BIT - 1)) }
 }
 
@@ -152,7 +220,7 @@ mod tests {
         #[test]
         fn the_rough_median_is_within_a_64th_of_the_sorted_one(exponents in prop::collection::vec(-30.0..30.0f32, 1..70)) {
             let mut values: Vec<f32> = exponents.iter().map(|&exponent| 10f32.powf(exponent)).collect();
-            let rough = rough_median(&values);
+            let rough = rough_median(&values, &mut [[0; 2 * LANES]; 3]);
             values.sort_by(f32::total_cmp);
             prop_assert!((rough / values[values.len() / 2] - 1.0).abs() <= 1.0 / 64.0);
         }
@@ -163,6 +231,28 @@ mod tests {
             let (mean, peak) = mean_and_peak(&samples);
             prop_assert!((mean - samples.iter().sum::<Sample>() / samples.len() as f32).norm() < 1e-6);
             prop_assert_eq!(peak, parts.iter().map(|(re, im)| re.abs().max(im.abs())).fold(0.0, f32::max));
+        }
+
+        #[test]
+        fn mixing_and_folding_gives_the_plain_bits(
+            parts in prop::collection::vec((-1.0..1.0f32, -1.0..1.0f32), 120),
+            length in 1..30usize,
+            folds in 1..=2usize,
+        ) {
+            let samples: Vec<_> = parts.iter().map(|&(re, im)| Sample::new(re, im)).collect();
+            let (window, mixer, dc) = (&samples[..folds * length], &samples[60..][..folds * length], samples[119]);
+            let mut folded = vec![Sample::ONE; length];
+            mix_and_fold(window, dc, mixer, &mut folded);
+            let plain = |bin: usize| (bin..window.len()).step_by(length).map(|i| (window[i] - dc) * mixer[i]).sum();
+            prop_assert_eq!(folded, (0..length).map(plain).collect::<Vec<Sample>>());
+        }
+
+        #[test]
+        fn the_largest_and_its_position_are_the_plain_ones(values in prop::collection::vec(0..40u8, 0..70)) {
+            let values: Vec<f32> = values.iter().map(|&value| if value == 0 { f32::NAN } else { value.into() }).collect();
+            let plain = values.iter().copied().fold(0.0, f32::max);
+            prop_assert_eq!(largest(&values), plain);
+            prop_assert_eq!(position(&values, plain), values.iter().position(|&value| value == plain));
         }
     }
 }

@@ -7,7 +7,7 @@ mod acquire;
 mod codebook;
 mod delay;
 mod detector;
-mod fft_pair;
+mod fft;
 mod frame;
 mod grid;
 mod kernels;
@@ -27,7 +27,7 @@ mod words;
 
 pub use acquire::{Acquirer, Lock};
 pub use detector::{Detection, Detector};
-pub use fft_pair::FftPair;
+pub use fft::FftPair;
 pub use frame::{Frame, FrameError, FrameSpec, Uplink};
 pub use grid::Analyser;
 pub use level::{Level, PilotCounts};

@@ -2,7 +2,6 @@
 
 use std::f64::consts::{PI, TAU};
 
-use multiversion::multiversion;
 use num_complex::Complex64;
 
 use crate::{Sample, kernels};
@@ -14,7 +13,7 @@ pub fn phasor(cycles: f64) -> Sample {
 }
 
 /// Multiplies sample `n` by `phasor(phase + n * step)`. The error stays under 1e-6 at any length.
-#[multiversion(targets("x86_64+avx2"))]
+
 pub fn rotate(samples: &mut [Sample], phase: f64, step: f64) {
     const RUN: usize = 16;
     let turn = Complex64::cis(TAU * step);
@@ -25,11 +24,15 @@ pub fn rotate(samples: &mut [Sample], phase: f64, step: f64) {
         stride *= turn;
     }
     let mut at = Complex64::cis(TAU * phase.fract());
-    for run in samples.chunks_mut(RUN) {
-        let base = Sample::new(at.re as f32, at.im as f32);
-        run.iter_mut().zip(&within).for_each(|(sample, factor)| *sample *= base * factor);
-        at *= stride;
-    }
+    kernels::on_vectors!(_ => {
+        for run in samples.chunks_mut(RUN) {
+            let base = Sample::new(at.re as f32, at.im as f32);
+            for (sample, factor) in run.iter_mut().zip(&within) {
+                *sample *= base * factor;
+            }
+            at *= stride;
+        }
+    });
 }
 
 /// The weight of the incoming signal at sample `index` of a raised-cosine fade of `length`.
@@ -90,5 +93,5 @@ pub(crate) fn peak(values: impl Iterator<Item = f32>) -> (usize, f32) {
 /// [`peak`] for values that are not negative, and faster.
 pub(crate) fn strongest(values: &[f32]) -> (usize, f32) {
     let largest = kernels::largest(values);
-    (values.iter().position(|&value| value == largest).unwrap_or(0), largest)
+    (kernels::position(values, largest).unwrap_or(0), largest)
 }

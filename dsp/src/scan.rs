@@ -5,10 +5,8 @@
 //! narrowband signal spoils a few bins and no more.
 
 use std::ops::RangeInclusive;
-use std::sync::Arc;
 
-use rustfft::{Fft, FftPlanner};
-
+use crate::fft::Fft;
 use crate::grid::lowest_tone;
 use crate::math::correlate;
 use crate::pilot::pilot_phasor;
@@ -30,7 +28,7 @@ pub(crate) struct Candidate {
 }
 
 pub(crate) struct Scanner {
-    fft: Arc<dyn Fft<f32>>,
+    fft: Fft,
     chip: usize,
     threshold: f32,
     mixer: Vec<Sample>,
@@ -40,13 +38,11 @@ pub(crate) struct Scanner {
     history: [Vec<Sample>; HOPS_PER_CHIP],
     seen_turns: Vec<Sample>,
     spectrum: Vec<Sample>,
-    scratch: Vec<Sample>,
 }
 
 impl Scanner {
     pub fn new(frame: &Frame) -> Scanner {
         let (symbol, subchannels) = (frame.symbol(), frame.subchannels());
-        let fft = FftPlanner::new().plan_fft_forward(STEPS * symbol);
         let mut mixer = vec![Sample::ONE; symbol];
         rotate(&mut mixer, 0.0, -lowest_tone(subchannels, symbol));
         let rows = vec![Sample::ZERO; STEPS * (subchannels + symbol + 2)];
@@ -59,8 +55,7 @@ impl Scanner {
             history: std::array::from_fn(|_| rows.clone()),
             seen_turns: rows,
             spectrum: vec![Sample::ZERO; STEPS * symbol],
-            scratch: vec![Sample::ZERO; fft.get_inplace_scratch_len()],
-            fft,
+            fft: Fft::forward(STEPS * symbol),
         }
     }
 
@@ -95,9 +90,9 @@ impl Scanner {
     /// The best offset and its likeness, between `window` and the window one chip earlier.
     fn compare(&mut self, window: &[Sample], hop: usize, steps: &RangeInclusive<isize>) -> (f64, f32) {
         let (head, padding) = self.spectrum.split_at_mut(window.len());
-        kernels::mix_and_fold(window, &self.mixer, head);
+        kernels::mix_and_fold(window, Sample::ZERO, &self.mixer, head);
         padding.fill(Sample::ZERO);
-        self.fft.process_with_scratch(&mut self.spectrum, &mut self.scratch);
+        self.fft.run(&mut self.spectrum);
 
         let (subchannels, trials) = (self.turns.len(), (steps.end() - steps.start()).max(0) as usize + 1);
         let row_length = subchannels + (trials - 1) / STEPS;

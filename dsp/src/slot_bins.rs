@@ -18,8 +18,9 @@ pub(crate) struct SlotBins {
     energies: Vec<Lanes>,
     explained: Vec<Lanes>,
     scratch: Vec<Lanes>,
+    keys: Vec<[u16; 2 * LANES]>,
     /// The noise energy of one chip, over many slots.
-    floor: f32,
+    pub floor: f32,
 }
 
 impl SlotBins {
@@ -31,6 +32,7 @@ impl SlotBins {
             rows: vec![ComplexLanes::default(); groups.len() * frame.slot_chips()],
             energies: groups.clone(),
             explained: groups.clone(),
+            keys: vec![[0; 2 * LANES]; groups.len().div_ceil(2)],
             scratch: groups,
             floor: 0.0,
         }
@@ -90,7 +92,8 @@ impl SlotBins {
             .zip(parts)
             .for_each(|(misfit, (all, explained))| *misfit = (all - explained).abs());
         // The median of a sum of k noise energies is k - 1/3 of them.
-        let noise = kernels::rough_median(&misfits[..self.subchannels]) / (self.chips as f32 - 4.0 / 3.0);
+        let noise = kernels::rough_median(&misfits[..self.subchannels], &mut self.keys)
+            / (self.chips as f32 - 4.0 / 3.0);
         self.floor = if self.floor.is_normal() {
             noise.min(self.floor * FLOOR_RISE).max(self.floor * FLOOR_FALL)
         } else {

@@ -4,10 +4,8 @@
 //! across slots is not a device's. Medians over chips keep the replies out of the estimates.
 
 use std::f64::consts::TAU;
-use std::sync::Arc;
 
-use rustfft::{Fft, FftPlanner};
-
+use crate::fft::Fft;
 use crate::frame::WORD_CHIPS;
 use crate::math::{correlate, median, peak};
 use crate::{Frame, Sample, phasor, rotate};
@@ -37,9 +35,8 @@ pub(crate) struct SpurCanceller {
     tone: Vec<Sample>,
     amplitudes: Vec<Sample>,
     sorted: Vec<f32>,
-    fft: Arc<dyn Fft<f32>>,
+    fft: Fft,
     spectrum: Vec<Sample>,
-    scratch: Vec<Sample>,
     weakest: Vec<f32>,
 }
 
@@ -47,7 +44,6 @@ impl SpurCanceller {
     /// For stretches of up to `longest` samples.
     pub fn new(frame: &Frame, longest: usize) -> SpurCanceller {
         let length = (4 * WORD_CHIPS * frame.chip()).next_power_of_two();
-        let fft = FftPlanner::new().plan_fft_forward(length);
         let chips = longest / frame.chip() + 1;
         SpurCanceller {
             chip: frame.chip(),
@@ -57,9 +53,8 @@ impl SpurCanceller {
             amplitudes: Vec::with_capacity(chips),
             sorted: Vec::with_capacity(chips),
             spectrum: vec![Sample::ZERO; length],
-            scratch: vec![Sample::ZERO; fft.get_inplace_scratch_len()],
             weakest: vec![0.0; length],
-            fft,
+            fft: Fft::forward(length),
         }
     }
 
@@ -114,7 +109,7 @@ impl SpurCanceller {
         for start in [0, (samples.len() - part) / 2, samples.len() - part] {
             self.spectrum.fill(Sample::ZERO);
             self.spectrum[..part].copy_from_slice(&samples[start..start + part]);
-            self.fft.process_with_scratch(&mut self.spectrum, &mut self.scratch);
+            self.fft.run(&mut self.spectrum);
             self.weakest
                 .iter_mut()
                 .zip(&self.spectrum)

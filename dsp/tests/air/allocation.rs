@@ -51,6 +51,7 @@ fn a_block_allocates_nothing() {
         let (_, reply) = responder.reply(1, Message::Level(Level::Low), 4, 0.02);
         let slot = &mut samples[frame.listen_margin() + frame.slot_start(0, 1)..];
         slot.iter_mut().zip(reply).for_each(|(sample, reply)| *sample += reply);
+        detector.rehearse(&samples);
         let verdict = detector.detect(&samples).slots[1].verdict;
         synthesizer.render((0..50).map(|i| f64::from(i % 7 == 0) * 0.02), &mut period);
         assert_eq!(ALLOCATIONS.get(), before);

@@ -217,6 +217,32 @@ proptest! {
     }
 
     #[test]
+    fn a_rehearsal_changes_no_detection(seed: u64) {
+        let (frame, mut rng) = (frame(DEFAULT), rng(seed));
+        let pilot = wptd_dsp::pilot(&frame, 0.01);
+        // Blocks that teach the detector another noise floor, timing and spur each time.
+        let mut block = || {
+            let sent: Vec<_> = (0..6).map(|_| Sent::random(&DEFAULT, false, &mut rng)).collect();
+            let mut samples = window(DEFAULT, &sent, 0.5, &mut rng);
+            // The second device is silent, which is judged by the noise floor.
+            samples[2000..3000].fill(Sample::ZERO);
+            if rng.random() {
+                samples[frame.listen_margin() + rng.random_range(0..20)..][..pilot.len()].copy_from_slice(&pilot);
+            }
+            let (spur, step) = (0.02 * f32::from(rng.random_bool(0.3)), rng.random_range(-0.2..0.2));
+            samples.iter_mut().enumerate().for_each(|(n, sample)| *sample += spur * wptd_dsp::phasor(step * n as f64));
+            add_noise(&mut samples, noise_power(DEFAULT, rng.random_range(20.0..60.0)), &mut rng);
+            samples
+        };
+        let (mut plain, mut rehearsing) = (Detector::new(&frame), Detector::new(&frame));
+        for _ in 0..5 {
+            rehearsing.rehearse(&block());
+            let samples = block();
+            prop_assert_eq!(format!("{:?}", plain.detect(&samples)), format!("{:?}", rehearsing.detect(&samples)));
+        }
+    }
+
+    #[test]
     fn any_bits_of_any_length_give_no_report_and_no_panic(length in 0..9000usize, repeated: bool, seed: u64) {
         let uplink = if repeated { Uplink::Repeated { duration_s: 0.024 } } else { Uplink::Slotted };
         let mut rng = rng(seed);
