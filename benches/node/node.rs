@@ -13,7 +13,7 @@ use crate::{both_rates, usage};
 
 /// The argument that makes this program one measured run.
 pub const CHILD: &str = "node-alone";
-const BLOCKS: u64 = 600;
+const BLOCKS: u64 = 1200;
 /// Blocks at the end in which allocations are counted. Counting costs time, so the CPU is read before.
 const COUNTED_BLOCKS: u64 = 20;
 

@@ -1,10 +1,12 @@
 //! The detector and allocator stages, which a live run and a replay share.
 
+use std::hint::black_box;
 use std::sync::Arc;
 
 use crossbeam_channel::{Receiver, bounded};
 use wptd_dsp::{Detection, Detector, Frame, Slot, Verdict};
 
+use super::cue::Cue;
 use super::messages::OwnPilot;
 use super::{Block, Controls, Crew, Duty, Hearing, Outlet, STAGE_QUEUE, Window, WindowSender, window};
 use crate::config::Config;
@@ -20,12 +22,15 @@ pub(super) fn start(crew: &mut Crew, frame: &Frame, blocks: Outlet<Block>) -> Re
     let (sender, windows, recycler) = window::channel();
     let (heard, hearings) = bounded(STAGE_QUEUE);
     let mut listener = Listener::new(frame, &controls.config(), controls.faults().clone());
+    let mut cue = Cue::new(frame.spec().block_s);
     crew.spawn("detect", Duty::Signal, move || {
-        for window in windows {
-            if heard.send(listener.hear(&window)).is_err() {
+        let mut last = Vec::new();
+        while let Some(window) = cue.next(&windows, || listener.detector.rehearse(&last)) {
+            let hearing = cue.perform(window.heard_at, || listener.hear(&window));
+            if heard.send(hearing).is_err() {
                 break;
             }
-            let _ = recycler.try_send(window.samples);
+            let _ = recycler.try_send(std::mem::replace(&mut last, window.samples));
         }
         Ok(())
     })?;
@@ -37,14 +42,16 @@ fn allocate(hearings: &Receiver<Hearing>, blocks: &Outlet<Block>, controls: &Con
     let mut config = controls.config();
     let mut controller = Controller::new(&config);
     let mut pilot_level = PilotLevel::default();
-    for hearing in hearings {
+    let (mut cue, mut last) = (Cue::new(config.air.block_s), Vec::new());
+    while let Some(hearing) = cue.next(hearings, || _ = black_box(controller.clone().step(&last).cloned())) {
         let newest = controls.config();
         if !Arc::ptr_eq(&newest, &config) {
             config = newest;
             controller.retune(&config);
         }
         pilot_level.watch(&config, hearing.own_pilot.and_then(|pilot| pilot.power_w), controls.faults());
-        let decision = controller.step(&hearing.heard)?.clone();
+        let decision = cue.perform(hearing.heard_at, || controller.step(&hearing.heard).cloned())?;
+        last.clone_from(&hearing.heard);
         if blocks
             .send(Block { hearing, decision, config: config.clone(), crest: None, sent_share: 1.0 })
             .is_err()

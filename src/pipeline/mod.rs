@@ -10,6 +10,7 @@
 mod analysis;
 mod controls;
 mod crew;
+mod cue;
 mod messages;
 mod meters;
 mod outlet;

@@ -6,6 +6,7 @@ use std::time::Instant;
 use crossbeam_channel::{Receiver, Sender, bounded};
 use wptd_dsp::{Frame, Sample, Synthesizer};
 
+use super::cue::Cue;
 use super::{Block, Controls, Outlet};
 use crate::config::Config;
 use crate::error::Result;
@@ -59,7 +60,9 @@ impl Stage {
     }
 
     pub fn run(mut self, decided: Receiver<Block>) -> Result<()> {
-        for mut block in decided {
+        let mut cue = Cue::new(self.controls.config().air.block_s);
+        while let Some(mut block) = cue.next(&decided, || ()) {
+            cue.expect_after(block.hearing.heard_at);
             self.synthesize(&mut block);
             let meters = self.controls.meters();
             meters.heartbeat.add(1);

@@ -11,6 +11,7 @@ use crossbeam_channel::RecvTimeoutError;
 use wptd_dsp::{Sample, fade_in};
 
 use super::Tap;
+use super::cue::Cue;
 use super::session::Stint;
 use super::synthesis::{Waveform, WaveformReceiver};
 use crate::config::Config;
@@ -24,6 +25,7 @@ pub(super) struct Sender<'a> {
     stint: &'a Stint<'a>,
     air: Air<'a>,
     waveforms: &'a WaveformReceiver,
+    cue: Cue,
     config: Arc<Config>,
     pilot: Vec<Sample>,
     /// The current waveform, repeated so that a write can start anywhere in its period.
@@ -82,6 +84,7 @@ impl<'a> Sender<'a> {
             stint,
             air: Air { transmitter, tap, origin: stint.origin, sent_until: 0 },
             waveforms,
+            cue: Cue::new(frame.spec().block_s),
             config,
             tile,
             fade: (0..frame.ramp()).map(|index| fade_in(index, frame.ramp())).collect(),
@@ -147,12 +150,6 @@ impl<'a> Sender<'a> {
         if timing.waits_for_host {
             held_until = held_until.min(last_change);
         }
-        let step = stint.frame.samples(1e-3).clamp(1, timing.lead.max(2) / 2) as u64;
-        let patience = if timing.waits_for_host {
-            STOP_POLL
-        } else {
-            Duration::from_secs_f64(stint.frame.seconds(step as usize) / 2.0)
-        };
 
         while !stint.is_over() {
             let goal = held_until.min(end);
@@ -163,8 +160,8 @@ impl<'a> Sender<'a> {
                 break;
             }
             // A running radio takes a new waveform between any two writes, however long its lead.
-            let is_behind = self.cursor < goal;
-            match self.waveforms.waveforms.recv_timeout(if is_behind { Duration::ZERO } else { patience }) {
+            let patience = if self.cursor < goal { Duration::ZERO } else { self.patience(held_until) };
+            match self.cue.next_before(Instant::now() + patience, &self.waveforms.waveforms) {
                 Ok(waveform) => {
                     let is_current = waveform.block >= block;
                     self.change_to(waveform)?;
@@ -183,6 +180,18 @@ impl<'a> Sender<'a> {
         self.send_until(end)
     }
 
+    /// How long to wait for a waveform, with all written up to `held_until`. Each look at the radio's time
+    /// costs a wake-up, so they are frequent only once the lead is being used up.
+    fn patience(&self, held_until: u64) -> Duration {
+        let Stint { frame, timing, received, .. } = self.stint;
+        if timing.waits_for_host {
+            return STOP_POLL;
+        }
+        let spare = held_until.saturating_sub(received.load(Relaxed) + timing.lead as u64) as usize;
+        let step = frame.samples(1e-3).clamp(1, timing.lead.max(2) / 2);
+        Duration::from_secs_f64(frame.seconds(spare.max(step)) / 2.0).min(STOP_POLL)
+    }
+
     /// Goes on with the current waveform, fading it in if it starts the burst.
     fn send_until(&mut self, end: u64) -> Result<(), Lost> {
         if !self.in_burst && self.cursor < end && !self.stint.is_over() {
@@ -199,6 +208,7 @@ impl<'a> Sender<'a> {
 
     fn change_to(&mut self, waveform: Waveform) -> Result<(), Lost> {
         let Waveform { heard_at, config, period, .. } = waveform;
+        self.cue.expect_after(heard_at);
         if !Arc::ptr_eq(&config, &self.config) {
             self.air.transmitter.retune(&config);
             self.pilot = pilot(self.stint, &config);
