@@ -19,6 +19,9 @@ The same, in a command that transmits on a real radio. Any other is suspended.
 .B SIGHUP
 Make \fBrun\fR reload the policy and power sections of its config, and reopen its record file.
 Stop it if its terminal has closed. Stop \fBdevice\fR and \fBcalibrate\fR, unless they run under \fBnohup\fR.
+.TP
+.B SIGURG
+Make \fBrun\fR reopen its record file, and nothing else.
 .SH EXIT STATUS
 0 on success; 2 for bad usage, config or input; 1 for a failure while running.
 .SH ENVIRONMENT

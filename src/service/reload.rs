@@ -1,4 +1,4 @@
-//! SIGHUP: read the config again, and reopen the record file.
+//! SIGHUP reads the config again and reopens the record file. SIGURG only reopens it.
 
 use std::io::{self, IsTerminal};
 use std::path::PathBuf;
@@ -25,11 +25,21 @@ pub struct Reloader {
     pub notifier: Notifier,
 }
 
-/// From now on SIGHUP reloads, or stops the run if its terminal has gone.
+/// From now on SIGHUP reloads, or stops the run if its terminal has gone, and SIGURG reopens the records.
 pub fn reload_on_hangup(runtime: &Runtime, reloader: Reloader) -> Result<()> {
-    let mut hangups = runtime
-        .block_on(async { signal(SignalKind::hangup()) })
-        .map_err(|error| Error::Runtime(format!("cannot listen for SIGHUP: {error}")))?;
+    let listen = |number| {
+        runtime
+            .block_on(async { signal(SignalKind::from_raw(number)) })
+            .map_err(|error| Error::Runtime(format!("cannot listen for signal {number}: {error}")))
+    };
+    // Nothing else sends SIGURG, and a process that does not listen for it ignores it.
+    let (mut hangups, mut rotations) = (listen(libc::SIGHUP)?, listen(libc::SIGURG)?);
+    let controls = reloader.controls.clone();
+    runtime.spawn(async move {
+        while rotations.recv().await.is_some() {
+            controls.reopen_records();
+        }
+    });
     let (controls, had_terminal) = (reloader.controls.clone(), has_terminal());
     // Signals that come during a reload are answered by one more.
     let (ask, requests) = crossbeam_channel::bounded(1);

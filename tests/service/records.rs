@@ -40,12 +40,26 @@ fn rotation_loses_no_record_even_when_the_reload_is_refused() {
     assert_no_block_is_missing(&["first", "second", "now"].map(|name| read_lines(&at(name))).concat());
 }
 
-/// SIGHUP would also put a saved config on the air.
 #[test]
-fn the_packaged_rotation_truncates_and_sends_no_signal() {
+fn the_packaged_rotation_loses_no_record_and_leaves_a_saved_config_off_the_air() {
     let rules = fs::read_to_string(project("packaging/logrotate")).unwrap();
-    let has = |directive: &str| rules.lines().any(|line| line.trim() == directive);
-    assert!(has("copytruncate") && !has("endscript"), "{rules}");
+    let signal = rules.split_whitespace().find_map(|word| word.strip_prefix("--signal=")).unwrap();
+    let folder = tempfile::tempdir().unwrap();
+    let at = |name: &str| folder.path().join(name);
+    fs::write(at("config"), "{}").unwrap();
+    let mut daemon = Daemon::spawn(Daemon::command(&["--config=config", "--jsonl=now"]).current_dir(&folder));
+    let await_record = || wait_for(|| at("now").metadata().ok().filter(|file| file.len() > 0));
+    await_record();
+    fs::write(at("config"), r#"{"power": {"total_w": 0.5}}"#).unwrap();
+    fs::rename(at("now"), at("old")).unwrap();
+    daemon.signal(signal);
+    await_record();
+    daemon.run_on(3);
+    assert_eq!(daemon.stop().0, 0);
+    let records = ["old", "now"].map(|name| read_lines(&at(name))).concat();
+    assert_no_block_is_missing(&records);
+    let powers_w = records[records.len() - 1]["power_w"].as_array().unwrap();
+    assert!((powers_w.iter().map(|w| w.as_f64().unwrap()).sum::<f64>() - 1.0).abs() < 1e-9);
 }
 
 #[test]
