@@ -17,6 +17,11 @@ const MODERATE_TOP: f64 = 0.9;
 impl Level {
     pub const ALL: [Level; 3] = [Level::Low, Level::Moderate, Level::High];
 
+    /// The highest charge of this level.
+    pub fn top(self) -> f64 {
+        [LOW_TOP, MODERATE_TOP, 1.0][self as usize]
+    }
+
     /// The level of a battery that holds `charge` (0 to 1) of its capacity.
     pub fn of_charge(charge: f64) -> Level {
         if charge <= LOW_TOP {

@@ -13,7 +13,6 @@ pub fn phasor(cycles: f64) -> Sample {
 }
 
 /// Multiplies sample `n` by `phasor(phase + n * step)`. The error stays under 1e-6 at any length.
-
 pub fn rotate(samples: &mut [Sample], phase: f64, step: f64) {
     const RUN: usize = 16;
     let turn = Complex64::cis(TAU * step);

@@ -2,7 +2,7 @@
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use wptd_dsp::Frame;
+use wptd_dsp::{Frame, PilotCounts};
 
 use super::check::{refuse, within, within_if_set};
 use super::{Config, Counts};
@@ -56,6 +56,20 @@ impl Default for Simulated {
             pilot_counts: None,
             away_s: Vec::new(),
         }
+    }
+}
+
+impl Simulated {
+    pub(crate) fn is_away(&self, time_s: f64) -> bool {
+        self.away_s.iter().any(|&[from, until]| (from..until).contains(&time_s))
+    }
+
+    pub(crate) fn sends_reading(&self, config: &Config) -> bool {
+        self.fine_reading.unwrap_or(config.policy.name.asks_for_fine_readings())
+    }
+
+    pub(crate) fn counts(&self, config: &Config) -> PilotCounts {
+        self.pilot_counts.unwrap_or(config.air.pilot_counts).into()
     }
 }
 

@@ -171,6 +171,11 @@ impl Config {
         self.radio.tx_full_scale_dbm.map_or(assumed_w, dbm_to_w)
     }
 
+    /// The mean power of the samples that give `power.total_w`, where full scale is 1.
+    pub(crate) fn drive(&self) -> f64 {
+        self.power.total_w / self.tx_full_scale_w()
+    }
+
     /// The received power of a sample of magnitude 1.
     pub fn rx_full_scale_w(&self) -> f64 {
         dbm_to_w(self.radio.rx_full_scale_dbm.unwrap_or(ASSUMED_RX_FULL_SCALE_DBM))

@@ -95,7 +95,7 @@ mod tests {
     #[test]
     fn a_real_radio_keeps_its_full_scale() {
         let first = Config::default().with(&["radio.kind=soapy", "radio.args=driver=none"]).unwrap();
-        let amplitude = |config: &Config| (config.power.total_w / config.tx_full_scale_w()).sqrt();
+        let amplitude = |config: &Config| config.drive().sqrt();
         let lowered = reload(&first, &["power.total_w=0.25"]).unwrap();
         assert!((amplitude(&lowered) / amplitude(&first) - 0.5).abs() < 1e-12);
         assert!(reload(&first, &[]).is_ok());

@@ -182,10 +182,10 @@ impl Tracker {
         let reachable = |level: Level| match (self.reported_level, level) {
             (None, _) => true,
             (Some(Level::Low), Level::Moderate) | (Some(Level::Moderate), Level::Low) => {
-                self.may_be_near(0.4)
+                self.may_be_near(Level::Low.top())
             }
             (Some(Level::High), Level::Moderate) | (Some(Level::Moderate), Level::High) => {
-                self.may_be_near(0.9)
+                self.may_be_near(Level::Moderate.top())
             }
             _ => false,
         };

@@ -31,7 +31,7 @@ pub fn measure(radio: &mut dyn Radio, controls: &Controls) -> Result<Measured> {
     let config = controls.config();
     let frame = config.frame()?;
     let Connection { mut transmitter, mut receiver, timing } = radio.open(controls.faults())?;
-    let pilot = wptd_dsp::pilot(&frame, config.power.total_w / config.tx_full_scale_w());
+    let pilot = wptd_dsp::pilot(&frame, config.drive());
     let is_deaf = AtomicBool::new(false);
     let echoes = std::thread::scope(|scope| {
         let sending = scope.spawn(|| {

@@ -66,7 +66,7 @@ impl Controls {
         self.0.config.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
-    /// Takes effect with the next block that is decided. Only `policy` and `power` may differ.
+    /// Takes effect with the next block that is decided. Only what a reload changes may differ.
     pub fn retune(&self, config: Config) {
         *self.0.config.lock().unwrap_or_else(PoisonError::into_inner) = Arc::new(config);
     }

@@ -265,5 +265,5 @@ impl<'a> Sender<'a> {
 }
 
 fn pilot(stint: &Stint, config: &Config) -> Vec<Sample> {
-    wptd_dsp::pilot(stint.frame, config.power.total_w / config.tx_full_scale_w())
+    wptd_dsp::pilot(stint.frame, config.drive())
 }

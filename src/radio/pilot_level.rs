@@ -20,7 +20,7 @@ pub struct PilotLevel {
 impl PilotLevel {
     pub fn watch(&mut self, config: &Config, power_w: Option<f64>, faults: &Faults) {
         let Some(power_w) = power_w.filter(|_| config.radio.kind == RadioKind::Soapy) else { return };
-        let drive = config.power.total_w / config.tx_full_scale_w();
+        let drive = config.drive();
         if drive != self.drive {
             *self = PilotLevel { drive, reference_w: f64::INFINITY, ..PilotLevel::default() };
         }

@@ -86,10 +86,9 @@ struct Device<'a> {
 
 impl<'a> Device<'a> {
     fn new(config: &Config, airtime: &Airtime, device: &'a Simulated) -> Device<'a> {
-        let (air, policy) = (&config.air, config.policy.name);
-        let counts = PilotCounts::from(device.pilot_counts.unwrap_or(air.pilot_counts));
+        let (air, counts) = (&config.air, device.counts(config));
         let reply = |level| {
-            let count = if policy.asks_for_reports() { counts.of(level) } else { 0 };
+            let count = if config.policy.name.asks_for_reports() { counts.of(level) } else { 0 };
             let pilots = count.min(air.subchannels);
             let is_miscount = count != PilotCounts::from(air.pilot_counts).of(level);
             Reply { count, pilots, pilots_j: pilots as f64 * air.pilot_w * airtime.reply_s, is_miscount }
@@ -99,7 +98,7 @@ impl<'a> Device<'a> {
             battery: Battery::new(device),
             mean_gain: mean_gain(config, device.distance_m),
             replies: Level::ALL.map(reply),
-            sends_reading: device.fine_reading.unwrap_or(policy.asks_for_fine_readings()),
+            sends_reading: device.sends_reading(config),
             pilots_j: 0.0,
             gain: 0.0,
         }
@@ -166,10 +165,7 @@ impl<'a, C: Channel> Network<'a, C> {
         let now_s = self.blocks as f64 * self.config.air.block_s;
         for (index, (device, heard)) in self.devices.iter_mut().zip(&mut self.heard).enumerate() {
             let charge = device.battery.charge();
-            let (level, is_away) = (
-                Level::of_charge(charge),
-                device.config.away_s.iter().any(|&[from, until]| (from..until).contains(&now_s)),
-            );
+            let (level, is_away) = (Level::of_charge(charge), device.config.is_away(now_s));
             let reply = &device.replies[level as usize];
             device.gain = if is_away { 0.0 } else { device.mean_gain };
             if is_away || device.battery.is_hibernating() || reply.count == 0 {

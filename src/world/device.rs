@@ -37,7 +37,7 @@ impl Device {
             index,
             responder: Responder::new(frame),
             battery: Battery::new(&settings),
-            counts: settings.pilot_counts.unwrap_or(config.air.pilot_counts).into(),
+            counts: settings.counts(config),
             answers: true,
             sends_reading: false,
             block_s: config.air.block_s,
@@ -52,8 +52,7 @@ impl Device {
     /// Follows the policy of `config`: whether to answer at all, and whether with a fine reading.
     pub fn retune(&mut self, config: &Config) {
         self.answers = config.policy.name.asks_for_reports();
-        self.sends_reading =
-            self.settings.fine_reading.unwrap_or(config.policy.name.asks_for_fine_readings());
+        self.sends_reading = self.settings.sends_reading(config);
     }
 
     pub fn battery(&self) -> &Battery {
@@ -61,7 +60,7 @@ impl Device {
     }
 
     pub fn is_away(&self, time_s: f64) -> bool {
-        self.settings.away_s.iter().any(|&[from, until]| (from..until).contains(&time_s))
+        self.settings.is_away(time_s)
     }
 
     /// Books what was harvested over `elapsed_s`, against the load and the pilots sent.
