@@ -6,8 +6,7 @@ use std::hint::select_unpredictable;
 use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, f32x8, i32x8, u32x8};
 use rand::{Rng, SeedableRng};
-use rand_distr::{Distribution, Exp1, Gamma};
-
+use rand_distr::{Distribution, Gamma};
 use rand_xoshiro::SplitMix64;
 
 use super::Channel;
@@ -127,8 +126,8 @@ impl Direct {
             for &(subchannel, tone_w) in tones {
                 // Again for lack of memory, an exponential modulo t is one that is given to be below t.
                 let fresh = exponentials(simd, [rng.next_u64(), rng.next_u64()]);
-                let mut gains =
-                    fresh - weakest * (fresh * inverse).to_int::<i32x8<S>>().to_float::<f32x8<S>>();
+                let whole: f32x8<S> = (fresh * inverse).to_int::<i32x8<S>>().to_float();
+                let mut gains = (fresh - weakest * whole).abs();
                 for pilots in &drawn.pilots {
                     let is_reported =
                         u32x8::load_array_ref(simd, &pilots.subchannels).simd_eq(subchannel as u32);
@@ -195,7 +194,12 @@ impl Channel for Direct {
     }
 
     fn gains(&self, _: usize, gains: &mut [f64], rng: &mut SeededRng) {
-        gains.fill_with(|| Exp1.sample(rng));
+        dispatch!(self.vectors, simd => {
+            for run in gains.chunks_mut(LANES) {
+                let draws = exponentials(simd, [rng.next_u64(), rng.next_u64()]).to_array();
+                run.iter_mut().zip(draws).for_each(|(gain, draw)| *gain = draw.into());
+            }
+        });
     }
 
     fn band_mean(&self, _: usize) -> f64 {
