@@ -82,9 +82,11 @@ fn it_solves_most_problems_and_reaches_the_optimum_of_good_lp() {
 
 #[test]
 fn every_kind_of_vector_gives_the_same_bits() {
-    let mut kinds = vec![Vectors::baseline()];
-    #[cfg(target_arch = "x86_64")]
-    kinds.extend(Vectors::new().as_avx2().map(Vectors::Avx2));
+    let kinds = [
+        Vectors::baseline(),
+        #[cfg(target_arch = "x86_64")]
+        Vectors::new().as_avx2().map_or(Vectors::baseline(), Vectors::Avx2),
+    ];
     for seed in 0..500 {
         let (config, devices) = problem(seed, seed % 2 == 0);
         let best = solve(Vectors::new(), &config, &devices);
