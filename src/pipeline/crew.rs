@@ -108,7 +108,7 @@ impl Crew {
         let mut ticks = tokio::time::interval(TICK);
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let mut outcome = Ok(());
-        let (mut heartbeat, mut quiet_ticks, mut ending_ticks) = (0, 0, 0);
+        let (mut heartbeat, mut written, mut quiet_ticks, mut ending_ticks) = (0, 0, 0, 0);
         while self.stages.iter().any(Option::is_some) {
             tokio::select! {
                 Some((index, ended)) = self.ended.recv() => {
@@ -117,7 +117,10 @@ impl Crew {
                 }
                 _ = ticks.tick() => {
                     if self.controls.is_stopping() || (stall.is_some() && self.running(Duty::Radio).is_none()) {
-                        ending_ticks += 1;
+                        // An unpaced run waits for its reader for as long as that reads.
+                        let newest = self.controls.meters().handled_records.get();
+                        let is_read = std::mem::replace(&mut written, newest) != newest && self.unjammed_records == 0;
+                        ending_ticks = if stall.is_none() && is_read { 0 } else { ending_ticks + 1 };
                         self.unjam(ending_ticks);
                         if let Some(abandoned) = self.give_up(ending_ticks) {
                             return outcome.and(abandoned);

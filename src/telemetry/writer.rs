@@ -127,12 +127,23 @@ pub(crate) fn start_lines<T: Send + Sync + 'static>(
     let records = Arc::new(records);
     // Weak, as the queue must close when its writer ends.
     let queue = Arc::downgrade(&records);
+    let is_abandoned = Arc::new(AtomicBool::new(false));
+    let abandons = is_abandoned.clone();
     crew.on_jam(move || {
-        let full = queue.upgrade().filter(|queue| queue.is_full());
-        full.map_or(0, |queue| queue.try_iter().take(LINE_QUEUE).count() as u64)
+        let Some(queue) = queue.upgrade().filter(|queue| queue.is_full()) else { return 0 };
+        abandons.store(true, Relaxed);
+        queue.try_iter().take(LINE_QUEUE).count() as u64
     });
     let controls = crew.controls().clone();
-    let writer = Writer { destination, file: Some(file), is_reopenable, is_outdated, on_failure, controls };
+    let writer = Writer {
+        destination,
+        file: Some(file),
+        is_reopenable,
+        is_outdated,
+        is_abandoned,
+        on_failure,
+        controls,
+    };
     crew.spawn("records", Duty::Output, move || writer.run(&records, render))?;
     Ok(sender)
 }
@@ -145,6 +156,8 @@ struct Writer {
     is_reopenable: bool,
     /// Whether the file has yet to be emptied.
     is_outdated: Arc<AtomicBool>,
+    /// Whether queued records were thrown away. No later one is written, so that the output has no hole.
+    is_abandoned: Arc<AtomicBool>,
     on_failure: OnFailure,
     controls: Controls,
 }
@@ -161,6 +174,7 @@ impl Writer {
             if std::mem::replace(&mut reopenings, asked) != asked {
                 self.reopen();
             }
+            self.file.take_if(|_| self.is_abandoned.load(Relaxed));
             line.clear();
             match render(&record, &mut line).and_then(|()| self.write(&mut line)) {
                 Ok(()) => {}

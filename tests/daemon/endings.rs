@@ -1,7 +1,7 @@
 //! How a run ends: without a record, at Ctrl-C, and with a standard output that is full or stalled.
 
 use std::fs::File;
-use std::io::{Read, Write};
+use std::io::{BufRead, BufReader, Read, Write};
 use std::os::unix::process::CommandExt;
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
@@ -89,4 +89,24 @@ fn a_stop_finishes_the_recording_although_an_unpaced_run_waits_for_its_reader() 
     let (blocks, written) = (replay.records().len(), parse_lines(&run.stdout).len());
     run.says(&format!("summary: {blocks} blocks"))
         .says(&format!("{} records were dropped", blocks - written));
+}
+
+#[test]
+fn a_stopped_unpaced_run_waits_for_a_slow_reader_and_drops_nothing() {
+    let bench = Bench::new();
+    let mut command = bench.command("run --unpaced --jsonl -", &["air.block_s=0.02"]);
+    command.stdout(Stdio::piped()).stderr(Stdio::piped());
+    let mut running = Running::start(command);
+    let mut text = String::new();
+    for (index, line) in BufReader::new(running.child().stdout.take().unwrap()).lines().enumerate() {
+        text += &(line.unwrap() + "\n");
+        if index == 60 {
+            running.signal("TERM");
+        }
+        // Seven seconds after the stop, which is past the grace of a stage.
+        std::thread::sleep(Duration::from_millis(if index < 200 { 50 } else { 0 }));
+    }
+    let records = parse_lines(&text);
+    assert!(records.iter().enumerate().all(|(block, record)| record["block"] == block));
+    running.wait().expect(0).says(&format!("summary: {} blocks", records.len()));
 }
