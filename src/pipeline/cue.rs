@@ -4,6 +4,7 @@
 //! takes several times as long as the work itself. So a stage wakes early and rehearses on the last block, and
 //! polls its channel while the next one passes through.
 
+use std::ops::RangeInclusive;
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, RecvTimeoutError};
@@ -17,19 +18,33 @@ const POLL_LEAD: Duration = Duration::from_micros(100);
 const POLL_OVERTIME: Duration = Duration::from_micros(300);
 /// With shorter blocks, all this would take too large a share of the time.
 const SHORTEST_BLOCK: Duration = Duration::from_millis(20);
+/// A yield that lasts longer gave the core to another program. A stage that sleeps would have been woken sooner.
+const LONGEST_YIELD: Duration = Duration::from_millis(1);
+/// For how many blocks a stage then stops polling. The rest grows fourfold each time, and shrinks by one with
+/// every block that is polled for.
+const REST_BLOCKS: RangeInclusive<u32> = 10..=2560;
 
 pub(super) struct Cue {
     block: Duration,
     last_heard_at: Option<Instant>,
     /// When the next block's last sample is expected.
     due: Option<Instant>,
-    is_rehearsal_ahead: bool,
+    /// How long the last block's work took, until it has been rehearsed.
+    work: Option<Duration>,
+    resting_blocks: u32,
+    next_rest_blocks: u32,
 }
 
 impl Cue {
     pub fn new(block_s: f64) -> Cue {
-        let block = Duration::try_from_secs_f64(block_s).unwrap_or_default();
-        Cue { block, last_heard_at: None, due: None, is_rehearsal_ahead: false }
+        Cue {
+            block: Duration::try_from_secs_f64(block_s).unwrap_or_default(),
+            last_heard_at: None,
+            due: None,
+            work: None,
+            resting_blocks: 0,
+            next_rest_blocks: *REST_BLOCKS.start(),
+        }
     }
 
     /// Learns when the next block is due from the time at which one was heard.
@@ -38,6 +53,10 @@ impl Cue {
         let before = self.last_heard_at.replace(heard_at).filter(|_| self.block >= SHORTEST_BLOCK);
         self.due =
             before.and_then(|before| before.checked_add(self.block)?.min(heard_at).checked_add(self.block));
+        match self.resting_blocks.checked_sub(1) {
+            Some(left) => self.resting_blocks = left,
+            None => self.next_rest_blocks = (self.next_rest_blocks - 1).max(*REST_BLOCKS.start()),
+        }
     }
 
     /// The same for a stage that rehearses, which does the block's real `work` here.
@@ -45,7 +64,7 @@ impl Cue {
         self.expect_after(heard_at);
         let start = Instant::now();
         let result = work();
-        self.is_rehearsal_ahead = start.elapsed() < LONGEST_REHEARSAL;
+        self.work = Some(start.elapsed());
         result
     }
 
@@ -53,9 +72,10 @@ impl Cue {
     /// unpaced run is far ahead of the forecast, and so neither rehearses nor polls.
     pub fn next<T>(&mut self, messages: &Receiver<T>, rehearse: impl FnOnce()) -> Option<T> {
         let Some(due) = self.due else { return messages.recv().ok() };
-        if std::mem::take(&mut self.is_rehearsal_ahead) && Instant::now() < due {
+        if let Some(work) = self.work.take().filter(|&work| work < LONGEST_REHEARSAL) {
             match messages.recv_deadline(due - REHEARSAL_LEAD) {
-                Err(RecvTimeoutError::Timeout) => rehearse(),
+                Err(RecvTimeoutError::Timeout) if Instant::now() + work < due => rehearse(),
+                Err(RecvTimeoutError::Timeout) => {}
                 outcome => return outcome.ok(),
             }
         }
@@ -63,18 +83,31 @@ impl Cue {
     }
 
     /// The next message by `deadline`, without a rehearsal.
-    pub fn next_before<T>(&self, deadline: Instant, messages: &Receiver<T>) -> Result<T, RecvTimeoutError> {
-        if let Some(due) = self.due.filter(|&due| due < deadline + POLL_LEAD) {
+    pub fn next_before<T>(
+        &mut self,
+        deadline: Instant,
+        messages: &Receiver<T>,
+    ) -> Result<T, RecvTimeoutError> {
+        if let Some(due) = self.due.filter(|&due| due < deadline + POLL_LEAD && self.resting_blocks == 0) {
             match messages.recv_deadline(due - POLL_LEAD) {
                 Err(RecvTimeoutError::Timeout) => {}
                 outcome => return outcome,
             }
             while messages.is_empty() && Instant::now() < deadline.min(due + POLL_OVERTIME) {
                 // There may be more stages than cores.
+                let start = Instant::now();
                 std::thread::yield_now();
+                if start.elapsed() > LONGEST_YIELD {
+                    self.rest();
+                }
             }
         }
         messages.recv_deadline(deadline)
+    }
+
+    fn rest(&mut self) {
+        self.resting_blocks = self.next_rest_blocks;
+        self.next_rest_blocks = (4 * self.next_rest_blocks).min(*REST_BLOCKS.end());
     }
 }
 
@@ -100,34 +133,69 @@ mod tests {
 
     /// A cue whose next block is due in `wait`, after quick work.
     fn cue_due_in(wait: Duration) -> Cue {
-        Cue { due: Some(Instant::now() + wait), is_rehearsal_ahead: true, ..Cue::new(0.1) }
+        Cue { due: Some(Instant::now() + wait), work: Some(Duration::ZERO), ..Cue::new(0.1) }
     }
 
     #[test]
-    fn a_stage_rehearses_once_while_it_waits_and_then_takes_its_block() {
-        let (sender, messages) = bounded(1);
-        let mut cue = cue_due_in(Duration::from_secs(1));
-        // Only a rehearsal sends.
-
-        assert_eq!(cue.next(&messages, move || sender.send(7).unwrap()), Some(7));
-        assert_eq!(cue.next(&messages, || panic!("a second rehearsal")), None);
+    fn a_stage_rehearses_once_while_it_waits() {
+        // A busy machine may wake the stage too late for it, but not every time.
+        let rehearses = |_| {
+            let ((sender, messages), mut cue) = (bounded(1), cue_due_in(Duration::from_millis(3)));
+            let mut rehearsals = 0;
+            std::thread::spawn(move || {
+                std::thread::sleep(Duration::from_millis(10));
+                sender.send(7)
+            });
+            assert_eq!(cue.next(&messages, || rehearsals += 1), Some(7));
+            assert_eq!(cue.next(&messages, || panic!("a second rehearsal")), None);
+            rehearsals == 1
+        };
+        assert!((0..1000).any(rehearses));
     }
 
     #[test]
-    fn a_block_that_is_early_is_taken_without_a_rehearsal() {
-        let (sender, messages) = bounded(1);
-        sender.send(7).unwrap();
-        assert_eq!(cue_due_in(Duration::from_secs(3600)).next(&messages, || panic!("a rehearsal")), Some(7));
+    fn no_rehearsal_holds_up_a_block() {
+        let overdue = cue_due_in(Duration::ZERO);
+        let slow = Cue { work: Some(LONGEST_REHEARSAL), ..cue_due_in(Duration::from_millis(3)) };
+        for (mut cue, delay_ms) in [(cue_due_in(Duration::from_secs(3600)), 0), (overdue, 10), (slow, 10)] {
+            let (sender, messages) = bounded(1);
+            std::thread::spawn(move || {
+                std::thread::sleep(Duration::from_millis(delay_ms));
+                sender.send(7)
+            });
+            assert_eq!(cue.next(&messages, || panic!("a rehearsal")), Some(7));
+        }
     }
 
     #[test]
     fn a_deadline_holds_whenever_the_block_is_due() {
         let (_sender, messages) = bounded::<()>(1);
-        for wait in [Duration::ZERO, Duration::from_secs(3600)] {
-            assert_eq!(
-                cue_due_in(wait).next_before(Instant::now(), &messages),
-                Err(RecvTimeoutError::Timeout)
-            );
+        for wait_ms in [0, 1, 2, 3_600_000] {
+            let deadline = Instant::now() + Duration::from_millis(2);
+            let outcome = cue_due_in(Duration::from_millis(wait_ms)).next_before(deadline, &messages);
+            assert_eq!(outcome, Err(RecvTimeoutError::Timeout));
+            assert!(Instant::now() >= deadline);
         }
+    }
+
+    #[test]
+    fn short_blocks_get_no_cue() {
+        let mut cue = Cue::new(0.019);
+        (0..3).for_each(|_| cue.expect_after(Instant::now()));
+        assert_eq!(cue.due, None);
+    }
+
+    #[test]
+    fn rests_grow_on_a_busy_machine_and_shrink_on_an_idle_one() {
+        let mut cue = Cue::new(0.1);
+        let mut rest_after = |blocks: u32| {
+            (0..blocks).for_each(|_| cue.expect_after(Instant::now()));
+            cue.rest();
+            cue.resting_blocks
+        };
+        assert_eq!(
+            [0, 10, 40, 160, 640, 2560, 6000].map(&mut rest_after),
+            [10, 40, 160, 640, 2560, 2560, 10]
+        );
     }
 }
