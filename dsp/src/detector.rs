@@ -32,7 +32,7 @@ pub struct Detection {
 
 /// A block's uplink.
 #[derive(Clone, Copy)]
-struct Heard<'a> {
+struct UplinkSamples<'a> {
     samples: &'a [Sample],
     /// Where they start in the caller's samples.
     origin: usize,
@@ -40,9 +40,9 @@ struct Heard<'a> {
     dc: Sample,
 }
 
-impl Heard<'_> {
-    fn replaced_by(self, clean: &[Sample]) -> Heard<'_> {
-        Heard { samples: clean, origin: self.origin, dc: Sample::ZERO }
+impl UplinkSamples<'_> {
+    fn replaced_by(self, clean: &[Sample]) -> UplinkSamples<'_> {
+        UplinkSamples { samples: clean, origin: self.origin, dc: Sample::ZERO }
     }
 }
 
@@ -122,13 +122,13 @@ impl Detector {
         (self.last_lock, self.reader.bins.floor) = learned;
     }
 
-    fn find_uplink<'a>(&mut self, samples: &'a [Sample]) -> Heard<'a> {
+    fn find_uplink<'a>(&mut self, samples: &'a [Sample]) -> UplinkSamples<'a> {
         self.synchronise(samples);
         let region = self.uplink_region(samples.len());
         let (origin, samples) = (region.start, &samples[region]);
         let (whole_mean, peak) = kernels::mean_and_peak(samples);
         self.detection.clipped = CLIPPED.contains(&peak);
-        Heard { samples, origin, dc: self.dc(samples, whole_mean) }
+        UplinkSamples { samples, origin, dc: self.dc(samples, whole_mean) }
     }
 
     fn synchronise(&mut self, samples: &[Sample]) {
@@ -169,7 +169,7 @@ impl Detector {
         if on_grid || self.rounds.is_some() { whole_mean } else { mean(&heard[..gap]) }
     }
 
-    fn read_slots(&mut self, Heard { samples, origin, dc }: Heard) {
+    fn read_slots(&mut self, UplinkSamples { samples, origin, dc }: UplinkSamples) {
         let frame = &self.frame;
         let in_place = frame.window() + frame.window_offset();
         let first_window = match &mut self.rounds {

@@ -114,8 +114,10 @@ impl Allocator {
         }
         let has_choice = self.policy.name != PolicyName::Uniform && cap_w * subchannels as f64 > total_w;
         let objective = Objective::new(&self.policy, devices);
+        // With a device that reports the whole band, only the general solvers see that nothing is to be chosen.
         if has_choice
             && cap_w >= total_w
+            && devices.iter().all(|device| device.reported.len() < subchannels)
             && let Some(small) = &mut self.small
             && let Some(method) = small.solve(&objective, devices, total_w, &mut self.allocation.tones)
         {

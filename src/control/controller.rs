@@ -68,7 +68,6 @@ impl Controller {
                 asks_for_reports: config.policy.name.asks_for_reports(),
             },
             policy: config.policy.name,
-
             top_sum_scales: top_sum_scales(config.air.subchannels),
             block: 0,
             trackers: vec![Tracker::new(); devices],

@@ -48,5 +48,5 @@ pub(super) fn is_sound(subchannels: &[usize], gains: &[f64], band: usize) -> boo
     subchannels.last().is_some_and(|&last| last < band)
         && subchannels.windows(2).all(|pair| pair[0] < pair[1])
         // Floats sort as their bits do, with negative ones and NaN last. Minus zero is a zero.
- && gains.iter().all(|gain| (gain + 0.0).to_bits() < 1e100f64.to_bits())
+        && gains.iter().all(|gain| (gain + 0.0).to_bits() < 1e100f64.to_bits())
 }

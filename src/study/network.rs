@@ -64,7 +64,6 @@ pub fn run_on<C: Channel>(config: &Config, rng: SeededRng) -> Result<Outcome> {
 }
 
 /// What a device sends at one level.
-#[derive(Clone, Copy, Default)]
 struct Reply {
     count: usize,
     /// The count, as far as the band has room for it.

@@ -166,10 +166,13 @@ fn the_tableau_matches_good_lp_on_larger_problems() {
 fn nothing_to_choose_spreads_the_power_evenly() {
     let dark =
         Estimate { level: Some(Level::Low), reported: vec![(3, 0.0), (9, 0.0)], ..Estimate::default() };
+    let flat = Estimate { reported: (0..50).map(|i| (i, 1e-3)).collect(), weight: 1.0, ..dark.clone() };
     for policy in ["mcc", "max-min", "max-rate", "uniform", "lifetime"] {
         let config = crate::config(&[format!("policy.name={policy}")]);
-        for devices in [vec![], vec![dark.clone()], vec![dark.clone(); 3]] {
-            assert_eq!(allocate(&config, &devices, Solver::GoodLp).0, [0.02; 50]);
+        for devices in [vec![], vec![dark.clone()], vec![dark.clone(); 3], vec![flat.clone(); 2]] {
+            for solver in [Solver::GoodLp, Solver::Tableau] {
+                assert_eq!(allocate(&config, &devices, solver).0, [0.02; 50]);
+            }
         }
     }
 }

@@ -20,7 +20,7 @@ fn the_status_agrees_with_the_record_of_its_block() {
     assert_eq!(daemon.stop().0, 0);
     let record = &read_lines(&path)[status["latest"]["block"].as_u64().unwrap() as usize];
     assert_eq!(status["version"], 1);
-assert_eq!(status["latest"]["power_w"], record["power_w"]);
+    assert_eq!(status["latest"]["power_w"], record["power_w"]);
     assert_eq!(record["reports"].as_array().unwrap().len(), 6);
     for (index, device) in status["devices"].as_array().unwrap().iter().enumerate() {
         for key in ["level", "subchannels", "gains"] {

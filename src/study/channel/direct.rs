@@ -21,7 +21,8 @@ const LANES: usize = 8;
 /// Stands for the weakest reported gain of a device that made no report.
 const UNBOUNDED: f32 = 1e30;
 const NO_SUBCHANNEL: u32 = u32::MAX;
-/// One number from the generator serves this many pilots, which leaves each at least 12 bits.
+/// The 64 bits of one draw serve this many pilots. A subchannel takes up to 12 bits. A gain takes 10, and the
+/// first draw also gives the weakest gain and its place.
 const PILOTS_PER_DRAW: usize = 4;
 
 pub struct Direct {

@@ -69,7 +69,8 @@ mod tests {
     fn the_table_has_the_moments_of_the_closed_form() {
         for (rank, of) in [(1, 1), (1, 50), (4, 50), (50, 50), (2, 4096), (2000, 4096)] {
             let table = Ranked::new(rank, of);
-            let gains: Vec<f64> = (0..1 << 16).map(|i| table.take(&mut (i << 48)).into()).collect();
+            let gains: Vec<f64> =
+                (0..CELLS as u64).map(|cell| table.take(&mut cell.rotate_right(CELL_BITS)).into()).collect();
             let mean = gains.iter().sum::<f64>() / gains.len() as f64;
             let variance = gains.iter().map(|gain| (gain - mean).powi(2)).sum::<f64>() / gains.len() as f64;
             let moment = |power: i32| (rank..=of).map(|j| (j as f64).powi(-power)).sum::<f64>();

@@ -1,7 +1,7 @@
 //! The simplex method in vector registers, for a small network without a cap.
 //!
-//! Its search may go wrong on a badly scaled or unusual problem. Every answer is therefore proved against
-//! the problem as it was posed, and one that fails is left to the general solvers.
+//! Its search may go wrong on a badly scaled or unusual problem. Its answer is therefore proved against
+//! the problem as it was posed, and one that fails is left to the general solvers. A linear problem needs neither.
 
 mod problem;
 mod search;

@@ -31,7 +31,7 @@ pub(super) struct Problem {
     pub minima: [u64; MINIMA],
     /// The largest weighted gain.
     pub largest: f64,
-
+    /// How many are in use, with the first.
     strips: usize,
     subchannel_of: [usize; COLUMNS],
     /// Counted from `epoch`, which rises with each problem and so outdates all entries at once.
@@ -48,7 +48,6 @@ impl Problem {
             peak_columns: [0; LINES],
             minima: [0; MINIMA],
             largest: 0.0,
-
             strips: 1,
             subchannel_of: [0; COLUMNS],
             column_of: vec![0; subchannels],
@@ -56,7 +55,7 @@ impl Problem {
         }
     }
 
-    /// Those with the shares.
+    /// The strips that hold shares.
     #[inline(always)]
     pub fn strips(&self) -> &[Strip] {
         &self.added.0[1..self.strips]
@@ -78,7 +77,6 @@ impl Problem {
         let (mut next_line, mut largest) = (FIRST_DEVICE, 0.0);
         for device in devices {
             let Some(term) = objective.of(device) else { continue };
-
             while strips * LANES < place + device.reported.len() {
                 added.0.get_mut(strips)?.clear(simd);
                 strips += 1;
@@ -162,7 +160,6 @@ impl Problem {
         for strip in self.strips() {
             let (shares, mut scores) = (strip.line(simd, POWER), strip.line(simd, OBJECTIVE));
             sums[OBJECTIVE] = scores.mul_add_precise(shares, sums[OBJECTIVE]);
-
             for line in FIRST_DEVICE..LINES {
                 sums[line] = strip.line(simd, line).mul_add_precise(shares, sums[line]);
                 scores = strip.line(simd, line).mul_add_precise(weights[line], scores);

@@ -33,7 +33,7 @@ impl<S: Simd> Search<'_, S> {
     #[inline(always)]
     pub fn run(&mut self) -> Option<f64x8<S>> {
         let mut nonbasic: [u8; COLUMNS] = from_fn(|column| column as u8);
-        // The column that each line's slack is in. While it is basic, one without a cost.
+        // For each line, the column that its slack is in. A basic slack points at a column whose cost is zero.
         let mut places: [u8; LINES] = from_fn(|line| line as u8);
         for _ in 0..MOST_PIVOTS {
             let Some(column) = self.steepest.above(NEGLIGIBLE) else {
@@ -42,7 +42,7 @@ impl<S: Simd> Search<'_, S> {
             };
             let line = self.pivot(column);
             std::mem::swap(&mut self.basic[line], &mut nonbasic[column]);
-            // The objective has no slack, so its place takes what concerns no line.
+            // Only slacks are followed. A share is written to the objective's entry, which is never used.
             let line_of = |variable: u8| {
                 select_unpredictable(usize::from(variable) < LINES, variable.into(), OBJECTIVE)
             };
@@ -66,7 +66,8 @@ impl<S: Simd> Search<'_, S> {
     #[inline(always)]
     fn pivot(&mut self, column: usize) -> usize {
         let (simd, slopes) = (self.simd, self.column(column));
-        // The division does not wait for the slopes. The objective rises, so its own line is never taken.
+        // The fastest line loses the largest part of its value. The objective rises, so its line is never taken.
+        // Multiplying by the inverse lets the division start before the column is known.
         let mut fastest = Largest::new(simd);
         fastest.see((-slopes - NEGLIGIBLE) * self.column(VALUES).max(1e-100).recip());
         let (line, table) = (fastest.place() % LINES, &mut *self.table);

@@ -88,7 +88,7 @@ pub(super) fn start<'a, S: Simd>(simd: S, problem: &Problem, table: &'a mut Tabl
         let slack = mask64x8::from_bitmask(simd, 1 << line).select(slacks, zero);
         posed.set(line, values.mul_add_precise(problem.bases[line], slack));
     }
-    // The objective's value is of no use, and must not be taken for a cost.
+    // The objective's value is not needed. Set so low, it keeps the column of the values from being the steepest.
     posed.set(OBJECTIVE, values * (-1e100 * problem.largest));
     let mut steepest = Largest::new(simd);
     recipe.apply(simd, &posed, values, &mut table.0[0]);

@@ -1,4 +1,5 @@
-use fearless_simd::Level as Vectors;
+use fearless_simd::prelude::*;
+use fearless_simd::{Level as Vectors, f64x8};
 use rand::seq::{IndexedRandom, index};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -77,6 +78,33 @@ fn it_solves_most_problems_and_reaches_the_optimum_of_good_lp() {
         }
 
         assert!(solved >= 1900, "ties {ties}: solved only {solved} of 2000");
+    }
+}
+
+#[test]
+fn the_proof_accepts_the_optimum_alone() {
+    let device = |subchannel, gain| Estimate {
+        level: Some(Level::Low),
+        weight: 1.0,
+        reported: vec![(subchannel, gain)],
+        unreported_gain: 1.0,
+    };
+    // A third of the power for the first and two thirds for the second give each 7/3.
+    let devices = [device(7, 5.0), device(9, 3.0)];
+    let proves = |first_share: f64, [first, second]: [f64; 2]| {
+        let mut problem = Problem::new(50);
+        dispatch!(Vectors::new(), simd => {
+            problem.pose(simd, &Objective::new(&Config::default().policy, &devices), &devices).unwrap();
+            problem.spend(table::LANES, first_share);
+            problem.spend(table::LANES + 1, 1.0 - first_share);
+            problem.proves(simd, f64x8::load_array(simd, [0.0, 0.0, first, second, 0.0, 0.0, 0.0, 0.0]))
+        })
+    };
+    assert!(proves(1.0 / 3.0, [1.0, 2.0]));
+    for weights in [[1.0, 2.0], [1.0, 0.0], [0.0, 1.0], [0.0, 0.0], [f64::NAN, 1.0], [f64::INFINITY, 1.0]] {
+        for share in [0.0, 1.0 / 3.0 + 1e-7, 1.0, f64::NAN] {
+            assert!(!proves(share, weights), "{share} with {weights:?}");
+        }
     }
 }
 
