@@ -1,10 +1,11 @@
 //! Has a stage ready when its next block is due.
 //!
-//! Between blocks the processor sleeps, and forgets the stage's code and data. Waking it and fetching them again
-//! takes several times as long as the work itself. So a stage wakes early and rehearses on the last block, and
-//! polls its channel while the next one passes through.
+//! Between blocks the processor sleeps deeply, and forgets the stage's code and data. Waking it and fetching them
+//! again takes several times as long as the work itself. So a stage wakes early and rehearses on the last block,
+//! and stirs once more at the last moment.
+//!
+//! It does not poll. That is a little quicker, until another program takes the core for a whole time slice.
 
-use std::ops::RangeInclusive;
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, RecvTimeoutError};
@@ -13,16 +14,10 @@ use crossbeam_channel::{Receiver, RecvTimeoutError};
 const REHEARSAL_LEAD: Duration = Duration::from_micros(600);
 /// Work that takes longer than this is not rehearsed, as that would hold up the real block.
 const LONGEST_REHEARSAL: Duration = Duration::from_micros(350);
-/// Polling starts this long before a block is due, and ends this long after.
-const POLL_LEAD: Duration = Duration::from_micros(100);
-const POLL_OVERTIME: Duration = Duration::from_micros(300);
+/// A core that ran this recently has not gone back to deep sleep.
+const STIRRING_LEAD: Duration = Duration::from_micros(100);
 /// With shorter blocks, all this would take too large a share of the time.
 const SHORTEST_BLOCK: Duration = Duration::from_millis(20);
-/// A yield that lasts longer gave the core to another program. A stage that sleeps would have been woken sooner.
-const LONGEST_YIELD: Duration = Duration::from_millis(1);
-/// For how many blocks a stage then stops polling. The rest grows fourfold each time, and shrinks by one with
-/// every block that is polled for.
-const REST_BLOCKS: RangeInclusive<u32> = 10..=2560;
 
 pub(super) struct Cue {
     block: Duration,
@@ -31,8 +26,6 @@ pub(super) struct Cue {
     due: Option<Instant>,
     /// How long the last block's work took, until it has been rehearsed.
     work: Option<Duration>,
-    resting_blocks: u32,
-    next_rest_blocks: u32,
 }
 
 impl Cue {
@@ -42,8 +35,6 @@ impl Cue {
             last_heard_at: None,
             due: None,
             work: None,
-            resting_blocks: 0,
-            next_rest_blocks: *REST_BLOCKS.start(),
         }
     }
 
@@ -53,10 +44,6 @@ impl Cue {
         let before = self.last_heard_at.replace(heard_at).filter(|_| self.block >= SHORTEST_BLOCK);
         self.due =
             before.and_then(|before| before.checked_add(self.block)?.min(heard_at).checked_add(self.block));
-        match self.resting_blocks.checked_sub(1) {
-            Some(left) => self.resting_blocks = left,
-            None => self.next_rest_blocks = (self.next_rest_blocks - 1).max(*REST_BLOCKS.start()),
-        }
     }
 
     /// The same for a stage that rehearses, which does the block's real `work` here.
@@ -69,7 +56,7 @@ impl Cue {
     }
 
     /// The next message, or `None` once there are no more. `rehearse` must change nothing. A replay or an
-    /// unpaced run is far ahead of the forecast, and so neither rehearses nor polls.
+    /// unpaced run is far ahead of the forecast, and so never rehearses.
     pub fn next<T>(&mut self, messages: &Receiver<T>, rehearse: impl FnOnce()) -> Option<T> {
         let Some(due) = self.due else { return messages.recv().ok() };
         if let Some(work) = self.work.take().filter(|&work| work < LONGEST_REHEARSAL) {
@@ -79,35 +66,13 @@ impl Cue {
                 outcome => return outcome.ok(),
             }
         }
-        self.next_before(due + POLL_OVERTIME, messages).or_else(|_| messages.recv()).ok()
+        messages.recv_deadline(due - STIRRING_LEAD).or_else(|_| messages.recv()).ok()
     }
 
     /// The next message by `deadline`, without a rehearsal.
-    pub fn next_before<T>(
-        &mut self,
-        deadline: Instant,
-        messages: &Receiver<T>,
-    ) -> Result<T, RecvTimeoutError> {
-        if let Some(due) = self.due.filter(|&due| due < deadline + POLL_LEAD && self.resting_blocks == 0) {
-            match messages.recv_deadline(due - POLL_LEAD) {
-                Err(RecvTimeoutError::Timeout) => {}
-                outcome => return outcome,
-            }
-            while messages.is_empty() && Instant::now() < deadline.min(due + POLL_OVERTIME) {
-                // There may be more stages than cores.
-                let start = Instant::now();
-                std::thread::yield_now();
-                if start.elapsed() > LONGEST_YIELD {
-                    self.rest();
-                }
-            }
-        }
-        messages.recv_deadline(deadline)
-    }
-
-    fn rest(&mut self) {
-        self.resting_blocks = self.next_rest_blocks;
-        self.next_rest_blocks = (4 * self.next_rest_blocks).min(*REST_BLOCKS.end());
+    pub fn next_before<T>(&self, deadline: Instant, messages: &Receiver<T>) -> Result<T, RecvTimeoutError> {
+        let stirring = self.due.map_or(deadline, |due| deadline.min(due - STIRRING_LEAD));
+        messages.recv_deadline(stirring).or_else(|_| messages.recv_deadline(deadline))
     }
 }
 
@@ -183,19 +148,5 @@ mod tests {
         let mut cue = Cue::new(0.019);
         (0..3).for_each(|_| cue.expect_after(Instant::now()));
         assert_eq!(cue.due, None);
-    }
-
-    #[test]
-    fn rests_grow_on_a_busy_machine_and_shrink_on_an_idle_one() {
-        let mut cue = Cue::new(0.1);
-        let mut rest_after = |blocks: u32| {
-            (0..blocks).for_each(|_| cue.expect_after(Instant::now()));
-            cue.rest();
-            cue.resting_blocks
-        };
-        assert_eq!(
-            [0, 10, 40, 160, 640, 2560, 6000].map(&mut rest_after),
-            [10, 40, 160, 640, 2560, 2560, 10]
-        );
     }
 }

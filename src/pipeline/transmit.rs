@@ -19,8 +19,6 @@ use crate::radio::{Fault, Lost, Transmitter};
 
 /// About the most samples in one write: 128 KiB, which stays in the cache.
 const WRITE_SAMPLES: usize = 1 << 14;
-/// A stage that polls may lose its core for a time slice, which a shorter lead would not cover.
-const SHORTEST_POLLING_LEAD_S: f64 = 8e-3;
 const STOP_POLL: Duration = Duration::from_millis(20);
 
 pub(super) struct Sender<'a> {
@@ -210,10 +208,7 @@ impl<'a> Sender<'a> {
 
     fn change_to(&mut self, waveform: Waveform) -> Result<(), Lost> {
         let Waveform { heard_at, config, period, .. } = waveform;
-        let Stint { frame, timing, .. } = self.stint;
-        if timing.waits_for_host || frame.seconds(timing.lead) >= SHORTEST_POLLING_LEAD_S {
-            self.cue.expect_after(heard_at);
-        }
+        self.cue.expect_after(heard_at);
         if !Arc::ptr_eq(&config, &self.config) {
             self.air.transmitter.retune(&config);
             self.pilot = pilot(self.stint, &config);
