@@ -18,6 +18,10 @@ const LONGEST_REHEARSAL: Duration = Duration::from_micros(350);
 const STIRRING_LEAD: Duration = Duration::from_micros(100);
 /// With shorter blocks, all this would take too large a share of the time.
 const SHORTEST_BLOCK: Duration = Duration::from_millis(20);
+/// With every core busy, the scheduler favours a stage that has slept the longest, and waking early does harm.
+/// A stage that gets two blocks in a row this late therefore goes without a cue for a while.
+const BUSY_DELAY: Duration = Duration::from_millis(1);
+const REST_BLOCKS: u32 = 300;
 
 pub(super) struct Cue {
     block: Duration,
@@ -26,6 +30,8 @@ pub(super) struct Cue {
     due: Option<Instant>,
     /// How long the last block's work took, until it has been rehearsed.
     work: Option<Duration>,
+    was_delayed: bool,
+    resting_blocks: u32,
 }
 
 impl Cue {
@@ -35,13 +41,19 @@ impl Cue {
             last_heard_at: None,
             due: None,
             work: None,
+            was_delayed: false,
+            resting_blocks: 0,
         }
     }
 
     /// Learns when the next block is due from the time at which one was heard.
     pub fn expect_after(&mut self, heard_at: Instant) {
+        let is_delayed = heard_at.elapsed() > BUSY_DELAY;
+        let is_busy = std::mem::replace(&mut self.was_delayed, is_delayed) && is_delayed;
+        self.resting_blocks = if is_busy { REST_BLOCKS } else { self.resting_blocks.saturating_sub(1) };
+        let is_cued = self.block >= SHORTEST_BLOCK && self.resting_blocks == 0;
         // A block is often late and never early, so the earlier of two forecasts is the better one.
-        let before = self.last_heard_at.replace(heard_at).filter(|_| self.block >= SHORTEST_BLOCK);
+        let before = self.last_heard_at.replace(heard_at).filter(|_| is_cued);
         self.due =
             before.and_then(|before| before.checked_add(self.block)?.min(heard_at).checked_add(self.block));
     }
@@ -83,10 +95,12 @@ mod tests {
     use super::*;
 
     const BLOCK: Duration = Duration::from_millis(100);
+    /// A block that is heard this far ahead is not delayed, however slowly the test runs.
+    const HOUR: Duration = Duration::from_secs(3600);
 
     #[test]
     fn one_late_block_does_not_move_the_forecast_and_two_do() {
-        let (mut cue, start) = (Cue::new(0.1), Instant::now());
+        let (mut cue, start) = (Cue::new(0.1), Instant::now() + HOUR);
         let mut due_after = |block: u32, late_ms: u64| {
             cue.expect_after(start + BLOCK * block + Duration::from_millis(late_ms));
             cue.due.map(|due| (due - start - BLOCK * (block + 1)).as_millis())
@@ -122,7 +136,7 @@ mod tests {
     fn no_rehearsal_holds_up_a_block() {
         let overdue = cue_due_in(Duration::ZERO);
         let slow = Cue { work: Some(LONGEST_REHEARSAL), ..cue_due_in(Duration::from_millis(3)) };
-        for (mut cue, delay_ms) in [(cue_due_in(Duration::from_secs(3600)), 0), (overdue, 10), (slow, 10)] {
+        for (mut cue, delay_ms) in [(cue_due_in(HOUR), 0), (overdue, 10), (slow, 10)] {
             let (sender, messages) = bounded(1);
             std::thread::spawn(move || {
                 std::thread::sleep(Duration::from_millis(delay_ms));
@@ -144,9 +158,22 @@ mod tests {
     }
 
     #[test]
+    fn two_delayed_blocks_in_a_row_start_a_rest() {
+        let (mut cue, delayed, prompt) =
+            (Cue::new(0.1), Instant::now() - 2 * BUSY_DELAY, Instant::now() + HOUR);
+        let mut is_cued_after = |heard_at| {
+            cue.expect_after(heard_at);
+            cue.due.is_some()
+        };
+        let blocks = [prompt, delayed, prompt, delayed, delayed];
+        assert_eq!(blocks.map(&mut is_cued_after), [false, true, true, true, false]);
+        assert_eq!((1..1000).find(|_| is_cued_after(prompt)), Some(REST_BLOCKS));
+    }
+
+    #[test]
     fn short_blocks_get_no_cue() {
         let mut cue = Cue::new(0.019);
-        (0..3).for_each(|_| cue.expect_after(Instant::now()));
+        (0..3).for_each(|_| cue.expect_after(Instant::now() + HOUR));
         assert_eq!(cue.due, None);
     }
 }
