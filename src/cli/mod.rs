@@ -2,6 +2,7 @@
 
 mod allocate;
 mod calibrate;
+mod capture_job;
 mod check;
 mod config;
 mod device;

@@ -3,6 +3,7 @@
 mod marks;
 mod messages;
 mod reader;
+mod samples;
 mod search;
 mod settings;
 
@@ -10,6 +11,7 @@ use wptd_dsp::Frame;
 
 pub use messages::LogReader;
 pub use reader::CaptureReader;
+pub use samples::{Samples, Stretch};
 pub use settings::{ReplaySettings, resolve_settings};
 
 use crate::capture::BlockMark;

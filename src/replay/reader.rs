@@ -8,6 +8,7 @@ use indicatif::ProgressBar;
 use wptd_dsp::{Resampler, Sample};
 
 use super::ReplaySettings;
+use super::samples::swap_iq;
 use crate::capture::read::Capture;
 use crate::error::Result;
 use crate::pipeline::PipelineHandle;
@@ -30,7 +31,6 @@ pub(super) enum ReadStatus {
 pub struct CaptureReader {
     capture: Capture,
     settings: ReplaySettings,
-    swaps_iq: bool,
     handle: PipelineHandle,
     progress: ProgressBar,
     resampler: Option<Resampler>,
@@ -52,7 +52,6 @@ impl CaptureReader {
     pub fn new(
         capture: Capture,
         settings: ReplaySettings,
-        swaps_iq: bool,
         handle: PipelineHandle,
         progress: ProgressBar,
     ) -> CaptureReader {
@@ -63,7 +62,6 @@ impl CaptureReader {
             origin: settings.trusts_marks.then_some(0),
             capture,
             settings,
-            swaps_iq,
             handle,
             progress,
             resampler: None,
@@ -172,8 +170,8 @@ impl CaptureReader {
 
     fn append(&mut self, length: usize) {
         let chunk = &mut self.chunk[..length];
-        if self.swaps_iq {
-            chunk.iter_mut().for_each(|sample| *sample = Sample::new(sample.im, sample.re));
+        if self.settings.swaps_iq {
+            swap_iq(chunk);
         }
         if self.scale.is_none() {
             self.scale = scale_for(chunk);

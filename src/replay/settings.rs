@@ -16,6 +16,7 @@ pub struct ReplaySettings {
     pub center_hz: f64,
     /// Whether the capture is a recording of ours whose block marks fit `config`.
     pub trusts_marks: bool,
+    pub swaps_iq: bool,
     /// What was assumed, as sentences for the user.
     pub assumptions: Vec<String>,
 }
@@ -67,7 +68,7 @@ pub fn resolve_settings(info: &Info, given: Value, settings: &[String]) -> Resul
     let on_grid = rate_hz == config.radio.sample_rate_hz && center_hz == config.air.center_hz;
     let trusts_marks =
         on_grid && recorded.is_some_and(|recorded| recorded.frame().is_ok_and(|own| own == frame));
-    let settings = ReplaySettings { config, rate_hz, center_hz, trusts_marks, assumptions };
+    let settings = ReplaySettings { config, rate_hz, center_hz, trusts_marks, swaps_iq: false, assumptions };
     settings.resampler(center_hz)?;
     Ok(settings)
 }
