@@ -19,6 +19,8 @@ pub mod links;
 #[doc(hidden)]
 pub mod pipeline;
 #[doc(hidden)]
+pub mod policy_command;
+#[doc(hidden)]
 pub mod problems;
 #[doc(hidden)]
 pub mod radio;

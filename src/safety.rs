@@ -130,7 +130,7 @@ impl Emission {
         let tone_w = match config.policy.name {
             // Every tone has the whole power in its turn, as the cap is on the mean.
             _ if power.sharing == SharingKind::Time => power.peak_w(),
-            PolicyName::Uniform => power.total_w / air.subchannels as f64,
+            PolicyName::Uniform if config.policy.command.is_none() => power.total_w / air.subchannels as f64,
             _ => power.subchannel_cap_w.unwrap_or(power.total_w),
         };
         let beam_gain = config.radio.antennas as f64;

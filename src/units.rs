@@ -30,6 +30,11 @@ pub fn watts(power_w: f64) -> String {
     format!("{value:.decimals$} {prefix}W")
 }
 
+/// A product such as 3 x 0.1 s, without the rounding error that would show in its digits.
+pub fn whole_nanoseconds(time_s: f64) -> f64 {
+    (time_s * 1e9).round() / 1e9
+}
+
 /// A time for people to read: four significant digits.
 pub fn hours(value_h: f64) -> String {
     let decimals = (3.0 - value_h.log10().floor()).clamp(0.0, 7.0) as usize;

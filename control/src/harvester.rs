@@ -48,6 +48,11 @@ impl Harvester {
         self.table.is_none()
     }
 
+    /// The points of [`Harvester::from_table`]. A linear harvester has none.
+    pub fn table(&self) -> Option<&[[f64; 2]]> {
+        self.table.as_ref().map(|table| table.points.as_slice())
+    }
+
     /// The highest efficiency at any input.
     pub fn peak_efficiency(&self) -> f64 {
         self.table.as_ref().map_or(1.0, |table| table.points.iter().map(|point| point[1]).fold(0.0, f64::max))

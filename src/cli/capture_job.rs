@@ -93,6 +93,10 @@ impl CaptureJob {
         &self.settings.config
     }
 
+    pub fn config_mut(&mut self) -> &mut Config {
+        &mut self.settings.config
+    }
+
     /// The files that an output must not replace. It is lazy, as it reads the metadata again.
     pub fn files(&self) -> impl Iterator<Item = PathBuf> {
         let capture_files = std::iter::once(self.path.as_path()).flat_map(read::files);

@@ -9,6 +9,7 @@ mod device;
 mod jsonl;
 mod manual;
 mod plan;
+mod policy_command;
 mod probe;
 mod radio_job;
 mod record;

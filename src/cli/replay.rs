@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use super::capture_job::{CaptureArgs, CaptureJob};
 use super::jsonl::Records;
+use super::policy_command::PolicyArgs;
 use super::{ConfigArgs, signals};
 use crate::error::{Error, Result};
 use crate::pipeline::{PipelineHandle, StageKind, Supervisor};
@@ -18,6 +19,8 @@ pub(super) struct Args {
     capture: PathBuf,
     #[command(flatten)]
     config: ConfigArgs,
+    #[command(flatten)]
+    policy: PolicyArgs,
     #[command(flatten)]
     flags: CaptureArgs,
     /// Write a JSON record of every block to this file, replacing it, or to standard output for -
@@ -36,7 +39,8 @@ fn replay_messages(args: &Args) -> Result<()> {
     if let Some(flag) = args.config.config.as_ref().map(|_| "--config").or(args.flags.first_given()) {
         return Err(Error::Input(format!("{flag} is for IQ captures; a message log holds its own settings")));
     }
-    let log = LogReader::open(&args.capture, &args.config.settings)?;
+    let mut log = LogReader::open(&args.capture, &args.config.settings)?;
+    let _command = args.policy.start(&mut log.config, false)?;
     let records = Records::new(args.jsonl.as_deref(), [args.capture.clone()])?;
     let (handle, status) = (PipelineHandle::new(log.config.clone()), SharedStatus::default());
     let mut supervisor = Supervisor::new(handle.clone());
@@ -50,7 +54,8 @@ fn replay_messages(args: &Args) -> Result<()> {
 }
 
 fn replay_capture(args: &Args) -> Result<()> {
-    let job = CaptureJob::open(&args.capture, &args.config, &args.flags)?;
+    let mut job = CaptureJob::open(&args.capture, &args.config, &args.flags)?;
+    let _command = args.policy.start(job.config_mut(), false)?;
     let records = Records::new(args.jsonl.as_deref(), job.files())?;
     let prints_lines = !args.quiet && args.jsonl.is_none();
     // On a terminal, a line for every block is progress enough.

@@ -7,6 +7,7 @@ use std::time::Duration;
 use indicatif::ProgressBar;
 
 use super::jsonl::Records;
+use super::policy_command::PolicyArgs;
 use super::record::RecordArgs;
 use super::same_file::refuse_overwrite;
 use super::{ConfigArgs, signals, styled};
@@ -32,6 +33,8 @@ const STALL_BLOCKS: f64 = 10.0;
 pub(super) struct Args {
     #[command(flatten)]
     config: ConfigArgs,
+    #[command(flatten)]
+    policy: PolicyArgs,
     /// Stop after this many blocks
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(0..=1 << 32))]
     blocks: Option<u64>,
@@ -55,8 +58,9 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<()> {
-    let (config, mut kept) = args.config.load_with_files()?;
+    let (mut config, mut kept) = args.config.load_with_files()?;
     let paced = !args.unpaced;
+    let _command = args.policy.start(&mut config, paced)?;
     let (radio, truths) = choose_radio(&config, &args)?;
     let recordings = args.record.check(&config)?;
     recordings.iter().try_for_each(|file| refuse_overwrite("the recording", file, &kept))?;

@@ -1,13 +1,22 @@
 //! `wptd simulate`
 
+use std::fs::File;
+use std::io::{BufWriter, Write};
+use std::path::{Path, PathBuf};
+
 use rayon::prelude::*;
 use serde_json::json;
 
+use super::policy_command::PolicyArgs;
+use super::same_file::refuse_overwrite;
 use super::work::{WorkArgs, progress_bar};
 use super::{ConfigArgs, print};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::study::summary::Summary;
+use crate::study::trace::Trace;
 use crate::study::{SECONDS_PER_HOUR, limit, network, placement, run_rng};
+use crate::telemetry::logging;
+use crate::text::shown;
 use crate::world::room::FileSummary;
 
 /// Unless the config asks for more, the outage share comes from the first run alone: an hour of default blocks.
@@ -18,6 +27,8 @@ const FOLLOWED_BLOCKS: f64 = 36_000.0;
 pub(super) struct Args {
     #[command(flatten)]
     config: ConfigArgs,
+    #[command(flatten)]
+    policy: PolicyArgs,
     /// How many independent runs to average
     #[arg(long, value_name = "N", default_value_t = 20, value_parser = clap::value_parser!(u32).range(1..=100_000))]
     runs: u32,
@@ -29,22 +40,35 @@ pub(super) struct Args {
     /// Write one JSON object instead of text
     #[arg(long)]
     json: bool,
+    /// Write the first run's batteries and powers over time to this file, replacing it, or to standard output for -
+    #[arg(long, value_name = "FILE")]
+    trace: Option<PathBuf>,
+    /// How many blocks each line of the trace covers
+    #[arg(long, value_name = "BLOCKS", requires = "trace", default_value_t = 100, value_parser = clap::value_parser!(u64).range(1..))]
+    trace_every: u64,
 }
 
 pub(super) fn run(args: Args) -> Result<()> {
-    let mut config = args.config.load()?;
+    let (mut config, kept) = args.config.load_with_files()?;
     if let Some(spread_m) = args.spread {
         config = placement::evenly(&config, spread_m)?;
     }
     FileSummary::of(&config)?.log();
+    config.refuse_antennas_with_pilots()?;
+    config.policy.command = args.policy.command(&config, false)?;
+    args.trace.iter().try_for_each(|trace| refuse_overwrite("--trace", trace, &kept))?;
     let seed = args.work.seed;
     let bar = progress_bar(args.runs as usize);
     let mut followed = config.clone();
-    if config.study.after_outage_h == 0.0 {
+    // A command may be a thousand times slower than a built-in policy, so it runs only the blocks that were asked for.
+    if config.study.after_outage_h == 0.0 && config.policy.command.is_none() {
         followed.study.after_outage_h = FOLLOWED_BLOCKS * config.air.block_s / SECONDS_PER_HOUR;
     }
     let one_run = |run| {
-        network::run(if run == 0 { &followed } else { &config }, run_rng(seed, run)).inspect(|_| bar.inc(1))
+        let config = if run == 0 { &followed } else { &config };
+        let output = args.trace.as_deref().filter(|_| run == 0).map(open_trace).transpose()?;
+        let trace = output.map(|output| Trace::new(output, config, args.trace_every));
+        network::run_traced(config, run_rng(seed, run), trace).inspect(|_| bar.inc(1))
     };
     let (outcomes, limit) = args.work.pool()?.join(
         || (0..args.runs).into_par_iter().with_max_len(1).map(one_run).collect::<Result<Vec<_>>>(),
@@ -56,5 +80,19 @@ pub(super) fn run(args: Args) -> Result<()> {
         // Like the draws for the limit, these blocks are no part of the runs that were asked for.
         summary.blocks -= FOLLOWED_BLOCKS as u64;
     }
-    print(&if args.json { format!("{}\n", json!(summary)) } else { summary.to_string() })
+    let text = if args.json { format!("{}\n", json!(summary)) } else { summary.to_string() };
+    if args.trace.as_deref() == Some(Path::new("-")) {
+        logging::print(tracing::Level::INFO, text.trim_end());
+        return Ok(());
+    }
+    print(&text)
+}
+
+fn open_trace(path: &Path) -> Result<Box<dyn Write>> {
+    if path == Path::new("-") {
+        return Ok(Box::new(std::io::stdout()));
+    }
+    let file =
+        File::create(path).map_err(|error| Error::Input(format!("cannot write {}: {error}", shown(path))))?;
+    Ok(Box::new(BufWriter::new(file)))
 }

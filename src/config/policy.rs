@@ -4,9 +4,11 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use wptd_control::policy::{Lifetime, LifetimeWithoutHistory, MaxMin, MaxRate, Mcc, Policy, Uniform};
 
+use super::Config;
 use super::check::within;
 use super::harvester::{self, HarvesterConfig};
 use crate::error::Result;
+use crate::policy_command::{self, PolicyCommand, PolicyFault};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -22,6 +24,10 @@ pub struct PolicyConfig {
     /// The harvester to plan for: a name such as `p2110b`, or a table. Policies then weigh DC power. Null plans
     /// on RF power.
     pub harvester: Option<HarvesterConfig>,
+    /// From `--policy-command` alone. It is never read or written with the rest, since configs and recordings
+    /// are passed around.
+    #[serde(skip)]
+    pub command: Option<PolicyCommand>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -51,12 +57,40 @@ impl PolicyName {
 
 impl Default for PolicyConfig {
     fn default() -> Self {
-        PolicyConfig { name: PolicyName::Mcc, c1: 0.2, c2: 0.1, hold_blocks: 10, harvester: None }
+        PolicyConfig {
+            name: PolicyName::Mcc,
+            c1: 0.2,
+            c2: 0.1,
+            hold_blocks: 10,
+            harvester: None,
+            command: None,
+        }
+    }
+}
+
+impl Config {
+    /// The policy that runs: any command, with the named policy behind it.
+    pub fn build_policy(&self) -> Box<dyn Policy> {
+        match &self.policy.command {
+            Some(command) => command.policy(self.device_names(), self.air.block_s, self.policy.build()),
+            None => self.policy.build(),
+        }
     }
 }
 
 impl PolicyConfig {
-    /// The policy, before its first block.
+    /// What records, summaries and the status call the policy.
+    pub fn label(&self) -> &'static str {
+        if self.command.is_some() { policy_command::NAME } else { self.name.name() }
+    }
+
+    /// Why any command did not decide the last block. Outside a paced run, that is an error.
+    pub fn command_fault(&self) -> Result<Option<PolicyFault>> {
+        let Some(command) = &self.command else { return Ok(None) };
+        command.check().map(|()| command.last_fault())
+    }
+
+    /// The named policy, before its first block.
     pub fn build(&self) -> Box<dyn Policy> {
         match self.name {
             PolicyName::Mcc => Box::new(Mcc { c1: self.c1, c2: self.c2 }),
@@ -79,7 +113,7 @@ impl PolicyConfig {
 
     /// Whether devices answer the pilot under this policy.
     pub fn asks_for_reports(&self) -> bool {
-        self.build().asks_for_reports()
+        self.command.is_some() || self.build().asks_for_reports()
     }
 
     /// Whether choosing this policy turns on the fine battery reading in simulated devices.

@@ -27,6 +27,7 @@ impl Config {
         if new.power.sharing != self.power.sharing {
             return Err(Error::Input("power.sharing: this change needs a restart".into()));
         }
+        new.policy.command.clone_from(&self.policy.command);
         // An assumed full scale follows the power, but a real radio's stays where its gain has put it.
         if self.radio.kind == RadioKind::Soapy {
             new.radio.tx_full_scale_dbm.get_or_insert(w_to_dbm(self.tx_full_scale_w()));

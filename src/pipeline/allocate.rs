@@ -18,14 +18,14 @@ pub(super) fn run(
     handle: &PipelineHandle,
 ) -> Result<()> {
     let mut config = handle.config();
-    let mut controller = Controller::new(config.controller_settings(), config.policy.build());
+    let mut controller = Controller::new(config.controller_settings(), config.build_policy());
     // The controller's clock counts the blocks that it is given. No device is blamed for a gap in a capture.
     let mut now = Duration::ZERO;
     let mut pilot_level = PilotLevel::default();
     for uplink in uplinks {
         let newest = handle.config();
         if !Arc::ptr_eq(&newest, &config) {
-            let policy = newest.policy.replaces(&config.policy).then(|| newest.policy.build());
+            let policy = newest.policy.replaces(&config.policy).then(|| newest.build_policy());
             controller.reconfigure(newest.controller_settings(), policy);
             config = newest;
         }
@@ -36,6 +36,7 @@ pub(super) fn run(
         let block = DecidedBlock {
             uplink,
             decision,
+            policy_fault: config.policy.command_fault()?,
             config: config.clone(),
             papr: None,
             sent_share: 1.0,

@@ -7,6 +7,7 @@ use std::time::SystemTime;
 use super::metrics::Metrics;
 use crate::config::Config;
 use crate::links::{Links, LinksStatus};
+use crate::policy_command::PolicyCommand;
 use crate::radio::Faults;
 
 #[derive(Clone)]
@@ -42,6 +43,7 @@ impl PipelineHandle {
     /// Ends the transmission, after which the stages drain and end.
     pub fn stop(&self) {
         self.0.stopping.store(true, Ordering::Relaxed);
+        self.0.first_config.policy.command.iter().for_each(PolicyCommand::stop_waiting);
     }
 
     pub fn is_stopping(&self) -> bool {

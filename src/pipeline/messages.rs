@@ -6,6 +6,7 @@ use std::time::Instant;
 
 use super::meters::MeterState;
 use crate::config::Config;
+use crate::policy_command::PolicyFault;
 use wptd_control::{Decision, SlotResult};
 
 /// Blocks that may wait between two stages. Normally there is one in the whole pipeline.
@@ -70,6 +71,8 @@ pub struct OwnPilot {
 pub struct DecidedBlock {
     pub uplink: UplinkFrame,
     pub decision: Decision,
+    /// Why a policy command left this block to the config's policy.
+    pub policy_fault: Option<PolicyFault>,
     /// The settings under which it was decided.
     pub config: Arc<Config>,
     /// Its waveform's peak-to-average power ratio (PAPR). A replay makes no waveform.
@@ -81,6 +84,17 @@ pub struct DecidedBlock {
 }
 
 impl DecidedBlock {
+    /// When the block starts by the sample clock, counted from block 0.
+    pub fn time_s(&self) -> f64 {
+        self.config.block_start(self.uplink.block) as f64 / self.config.radio.sample_rate_hz
+    }
+
+    /// The name of the policy that decided it.
+    pub fn policy(&self) -> &'static str {
+        let policy = &self.config.policy;
+        if self.policy_fault.is_some() { policy.name.name() } else { policy.label() }
+    }
+
     pub fn is_sweep(&self) -> bool {
         self.meters.as_ref().is_some_and(|meters| meters.is_sweep)
     }

@@ -35,6 +35,8 @@ pub struct Metrics {
     /// JSON records, and lines of plain text, that their reader did not get.
     pub dropped_records: Counter,
     pub dropped_lines: Counter,
+    /// Those of both that were dropped because a write had failed, and not because a reader was slow.
+    pub unwritable_lines: Counter,
     /// Samples that a slow disk did not get.
     pub dropped_samples: Counter,
     /// From a block's last received sample to the first sample of its waveform.
@@ -64,6 +66,15 @@ impl MessageCounts {
 }
 
 impl Metrics {
+    /// Why records and text lines were dropped, to follow "were dropped".
+    pub fn drop_cause(&self) -> &'static str {
+        match self.unwritable_lines.get() {
+            0 => "for a slow reader",
+            count if count >= self.dropped_records.get() + self.dropped_lines.get() => "as a write failed",
+            _ => "for a slow reader, or as a write failed",
+        }
+    }
+
     /// The share of the time for which power was on the air.
     pub fn airtime(&self) -> Option<f64> {
         let block_samples = self.block_samples.get();

@@ -1,5 +1,6 @@
 //! Radio faults: each kind is counted, and named in the log the first time.
 
+use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -69,6 +70,15 @@ impl Faults {
         if self.0[fault as usize].fetch_add(1, Ordering::Relaxed) == 0 {
             tracing::warn!(fault = fault.name(), "{detail} (further ones are only counted)");
         }
+    }
+
+    /// The faults that are not yet in `counted`, by name. They are added to it.
+    pub fn since(&self, counted: &mut [u64; Fault::ALL.len()]) -> BTreeMap<&'static str, u64> {
+        let news = Fault::ALL.into_iter().zip(counted).map(|(fault, counted)| {
+            let count = self.count(fault);
+            (fault.name(), count - std::mem::replace(counted, count))
+        });
+        news.filter(|&(_, count)| count > 0).collect()
     }
 
     pub fn count(&self, fault: Fault) -> u64 {

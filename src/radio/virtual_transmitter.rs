@@ -165,13 +165,7 @@ impl VirtualLink {
             // The tracker holds the last few samples back, until it knows whether they are an edge.
             power.last_mut().into_iter().for_each(|last| last.until_s = config.air.block_s);
         });
-        let truth = |device: &MeterDevice| DeviceTruth {
-            charge: device.battery.charge(),
-            hibernating: device.battery.is_hibernating(),
-            harvested_j: device.harvested_j,
-            gains: Vec::new(),
-            report: None,
-        };
+        let truth = |device: &MeterDevice| DeviceTruth::new(&device.battery, device.harvested_j);
         let devices = self.world.devices().iter().map(truth).collect();
         // Full only if nobody reads the truth.
         let _ = self.truths.try_send(Truth { block: self.block, pilot_start: start, devices });

@@ -79,7 +79,7 @@ impl LogReader {
                 if handle.is_stopping() {
                     return Ok(());
                 }
-                let _ = blocks.send(node.next_block());
+                let _ = blocks.send(node.next_block()?);
             }
             match event {
                 LogEvent::Message { time_s, message } => match node.receive(time_s, message) {

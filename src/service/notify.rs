@@ -113,7 +113,7 @@ impl NotifyTask {
 
     fn notify_ready(&mut self, refusal: Option<String>) {
         let config = self.handle.config();
-        let mut text = format!("policy {}, {} W", config.policy.name.name(), config.power.total_w);
+        let mut text = format!("policy {}, {} W", config.policy.label(), config.power.total_w);
         if let Some(refusal) = refusal {
             text += &format!("; reload refused: {}", crate::text::excerpt(&refusal));
         }

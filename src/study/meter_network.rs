@@ -1,6 +1,7 @@
 //! The block-level model under meter feedback: the daemon's node and the virtual radio's devices, with the power at
 //! each antenna worked out from the slots instead of from samples.
 
+use wptd_control::Plan;
 use wptd_meter::{Block, MeterNode};
 
 use super::network::NetworkModel;
@@ -14,14 +15,18 @@ pub struct MeterNetwork {
     pub node: MeterNode,
     pub world: MeterWorld,
     block_s: f64,
+    subchannels: usize,
+    last_plan: Plan,
 }
 
 impl MeterNetwork {
     pub fn new(config: &Config, rng: SeededRng) -> Result<MeterNetwork> {
         Ok(MeterNetwork {
-            node: MeterNode::new(config.meter_settings(0.0), config.policy.build()),
+            node: MeterNode::new(config.meter_settings(0.0), config.build_policy()),
             world: MeterWorld::new(config, rng)?,
             block_s: config.air.block_s,
+            subchannels: config.air.subchannels,
+            last_plan: Plan::default(),
         })
     }
 
@@ -51,7 +56,11 @@ impl MeterNetwork {
 
 impl NetworkModel for MeterNetwork {
     fn advance(&mut self) {
-        self.step();
+        self.last_plan = self.step().plan;
+    }
+
+    fn power_w(&self) -> Vec<f64> {
+        self.last_plan.power_w(self.subchannels)
     }
 
     fn devices(&self) -> impl Iterator<Item = (&Battery, &EnergyBooks)> {

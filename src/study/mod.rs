@@ -16,6 +16,7 @@ pub mod plan;
 pub mod plot;
 pub mod statistics;
 pub mod summary;
+pub mod trace;
 
 use rand::{Rng, SeedableRng};
 

@@ -1,17 +1,25 @@
 //! One run of a network, from its first block to its first outage.
 
+use std::borrow::Cow;
+use std::io::{self, Write};
+
 use super::SECONDS_PER_HOUR;
 use super::channel::{ChannelSampler, Direct, Full};
 use super::meter_network::MeterNetwork;
 use super::pilot_network::PilotNetwork;
+use super::trace::Trace;
 use crate::config::Config;
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::policy_command::PolicyCommand;
 use crate::world::SeededRng;
 use crate::world::battery::{Battery, EnergyBooks};
 
 /// A node and its devices, block by block.
 pub trait NetworkModel {
     fn advance(&mut self);
+
+    /// The mean power of each subchannel in the last block.
+    fn power_w(&self) -> Vec<f64>;
 
     fn devices(&self) -> impl Iterator<Item = (&Battery, &EnergyBooks)>;
 }
@@ -32,33 +40,64 @@ pub struct Outcome {
     pub blocks: u64,
 }
 
+/// A trace that may go to any writer.
+pub type AnyTrace = Trace<Box<dyn Write>>;
+
 pub fn run(config: &Config, rng: SeededRng) -> Result<Outcome> {
+    run_traced(config, rng, None)
+}
+
+/// Any policy command gets a process of its own for the run.
+pub fn run_traced(config: &Config, rng: SeededRng, trace: Option<AnyTrace>) -> Result<Outcome> {
     config.refuse_antennas_with_pilots()?;
+    let mut config = Cow::Borrowed(config);
+    if let Some(command) = &config.policy.command {
+        config.to_mut().policy.command = Some(command.for_new_run());
+    }
+    let config = &*config;
     if config.has_meters() {
-        Ok(live(config, MeterNetwork::new(config, rng)?))
+        live(config, MeterNetwork::new(config, rng)?, trace)
     } else if Direct::applies_to(config) {
-        run_on::<Direct>(config, rng)
+        live(config, PilotNetwork::<Direct>::new(config, rng)?, trace)
     } else {
-        run_on::<Full>(config, rng)
+        live(config, PilotNetwork::<Full>::new(config, rng)?, trace)
     }
 }
 
 /// A run under pilot feedback, on the channel sampler `C`.
 pub fn run_on<C: ChannelSampler>(config: &Config, rng: SeededRng) -> Result<Outcome> {
-    Ok(live(config, PilotNetwork::<C>::new(config, rng)?))
+    live(config, PilotNetwork::<C>::new(config, rng)?, None)
 }
 
 fn first_empty(network: &impl NetworkModel) -> Option<usize> {
     network.devices().position(|(battery, _)| battery.is_hibernating())
 }
 
-fn live(config: &Config, mut network: impl NetworkModel) -> Outcome {
+fn advance(config: &Config, network: &mut impl NetworkModel, trace: &mut Option<AnyTrace>) -> Result<()> {
+    network.advance();
+    config.policy.command.as_ref().map_or(Ok(()), PolicyCommand::check)?;
+    write(trace, |trace| trace.add(network))
+}
+
+fn write(trace: &mut Option<AnyTrace>, step: impl FnOnce(&mut AnyTrace) -> io::Result<()>) -> Result<()> {
+    match trace.as_mut().map(step) {
+        // The reader has left, as `head` does once it has enough.
+        Some(Err(error)) if error.kind() == io::ErrorKind::BrokenPipe => *trace = None,
+        Some(Err(error)) => return Err(Error::Runtime(format!("cannot write the --trace file: {error}"))),
+        _ => {}
+    }
+    Ok(())
+}
+
+fn live(config: &Config, mut network: impl NetworkModel, mut trace: Option<AnyTrace>) -> Result<Outcome> {
+    write(&mut trace, |trace| trace.start(&network))?;
     let blocks_in = |hours: f64| (hours * SECONDS_PER_HOUR / config.air.block_s - 1e-6).ceil() as u64;
     let (horizon, mut blocks) = (blocks_in(config.study.horizon_h), 0);
     while blocks < horizon && first_empty(&network).is_none() {
-        network.advance();
+        advance(config, &mut network, &mut trace)?;
         blocks += 1;
     }
+    write(&mut trace, Trace::flush)?;
     let mut outcome = Outcome {
         first_empty: first_empty(&network),
         elapsed_h: blocks as f64 * config.air.block_s / SECONDS_PER_HOUR,
@@ -74,10 +113,11 @@ fn live(config: &Config, mut network: impl NetworkModel) -> Outcome {
             for (blocks, (battery, _)) in asleep.iter_mut().zip(network.devices()) {
                 *blocks += u64::from(battery.is_hibernating());
             }
-            network.advance();
+            advance(config, &mut network, &mut trace)?;
         }
         outcome.outage_shares = Some(asleep.iter().map(|&blocks| blocks as f64 / after as f64).collect());
         outcome.blocks += after;
     }
-    outcome
+    write(&mut trace, Trace::flush)?;
+    Ok(outcome)
 }

@@ -86,7 +86,7 @@ impl<'a, C: ChannelSampler> PilotNetwork<'a, C> {
         Ok(PilotNetwork {
             config,
             airtime,
-            controller: Controller::new(settings, config.policy.build()),
+            controller: Controller::new(settings, config.build_policy()),
             channel: C::new(config, &mut rng)?,
             devices: (0..config.devices.len())
                 .map(|index| BlockDevice::new(config, &airtime, index))
@@ -171,6 +171,10 @@ impl<C: ChannelSampler> NetworkModel for PilotNetwork<'_, C> {
         self.harvest();
         self.settle();
         self.blocks += 1;
+    }
+
+    fn power_w(&self) -> Vec<f64> {
+        self.controller.decision().power_w
     }
 
     fn devices(&self) -> impl Iterator<Item = (&Battery, &EnergyBooks)> {

@@ -72,7 +72,7 @@ impl Summary {
         });
         Summary {
             version: 1,
-            policy: config.policy.name.name(),
+            policy: config.policy.label(),
             power_w: config.power.total_w,
             runs: outcomes.len(),
             lifetime_h: mean(&|run| Some(run.elapsed_h)),

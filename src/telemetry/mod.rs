@@ -19,6 +19,7 @@ mod table;
 mod truths;
 mod writer;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use crossbeam_channel::{Receiver, bounded};
@@ -38,6 +39,7 @@ pub use writer::{Destination, start_writer};
 pub(crate) use writer::{OnFailure, start_lines};
 
 use self::truths::TruthQueue;
+use crate::config::RadioKind;
 use crate::error::Result;
 use crate::pipeline::{BackpressureSender, DecidedBlock, PipelineHandle, StageKind, Supervisor, Tapped};
 use crate::world::Truth;
@@ -49,6 +51,8 @@ const BLOCK_QUEUE: usize = 256;
 pub struct Observation {
     pub block: Arc<DecidedBlock>,
     pub truth: Option<Truth>,
+    /// A real radio's faults since the block before, by name.
+    pub faults: BTreeMap<&'static str, u64>,
 }
 
 /// Where blocks go.
@@ -73,11 +77,15 @@ pub fn start(
     let (sender, blocks) = bounded::<DecidedBlock>(BLOCK_QUEUE);
     let handle = supervisor.handle().clone();
     let mut truths = truths.map(TruthQueue::new);
+    // Faults depend on the host's timing, and would make the records of one seed or one capture differ.
+    let is_on_real_radio = paced && handle.first_config().radio.kind == RadioKind::Soapy;
+    let mut counted = Default::default();
     supervisor.spawn("telemetry", StageKind::Signal, move || {
         for block in blocks {
             log_events(&block);
             let truth = truths.as_mut().and_then(|truths| truths.take(block.uplink.block));
-            let observation = Arc::new(Observation { block: Arc::new(block), truth });
+            let faults = if is_on_real_radio { handle.faults().since(&mut counted) } else { BTreeMap::new() };
+            let observation = Arc::new(Observation { block: Arc::new(block), truth, faults });
             status.lock().add(observation.clone());
             sinks.publish(&observation, &handle);
         }

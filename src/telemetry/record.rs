@@ -1,6 +1,7 @@
 //! The block record: one line of `--jsonl`. It holds no wall-clock time, so a seed fixes every byte.
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 
 use serde::Serialize;
 use wptd_dsp::BatteryLevel;
@@ -8,6 +9,7 @@ use wptd_dsp::BatteryLevel;
 use super::Observation;
 use super::meters::best_subchannel;
 use super::status::slot_name;
+use crate::policy_command::PolicyFault;
 use crate::slots::SlotRecord;
 use wptd_control::{DeviceView, Report, SlotResult};
 
@@ -35,6 +37,14 @@ pub(super) struct Record<'a> {
     sent_share: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     simulated: Option<Vec<SimulatedRecord>>,
+    time_s: f64,
+    policy: &'static str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    policy_fault: Option<&'static str>,
+    /// In every record, so that any part of a file can be read alone.
+    names: Vec<String>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    faults: &'a BTreeMap<&'static str, u64>,
     version: u32,
 }
 
@@ -79,8 +89,12 @@ struct EventRecord {
 #[derive(Serialize)]
 struct SimulatedRecord {
     charge: f64,
+    /// The same as `dc_harvest_j`. The key of this name in `/status` is RF energy.
     harvested_j: f64,
     hibernating: bool,
+    dc_harvest_j: f64,
+    load_j: f64,
+    capacity_j: f64,
 }
 
 impl<'a> From<&'a Report> for ReportRecord<'a> {
@@ -96,7 +110,7 @@ impl<'a> From<&'a Report> for ReportRecord<'a> {
 }
 
 impl<'a> From<&'a Observation> for Record<'a> {
-    fn from(Observation { block, truth }: &'a Observation) -> Self {
+    fn from(Observation { block, truth, faults }: &'a Observation) -> Self {
         let (mut reports, mut missing) = (Vec::new(), Vec::new());
         for (device, (result, view)) in block.uplink.slots.iter().zip(&block.decision.devices).enumerate() {
             match result {
@@ -149,9 +163,17 @@ impl<'a> From<&'a Observation> for Record<'a> {
                     charge: d.charge,
                     harvested_j: d.harvested_j,
                     hibernating: d.hibernating,
+                    dc_harvest_j: d.harvested_j,
+                    load_j: d.load_j,
+                    capacity_j: d.capacity_j,
                 })
                 .collect()
             }),
+            time_s: block.time_s(),
+            policy: block.policy(),
+            policy_fault: block.policy_fault.map(PolicyFault::name),
+            names: block.config.device_names(),
+            faults,
             version: FORMAT_VERSION,
         }
     }

@@ -170,7 +170,7 @@ impl Snapshot {
             subchannels: config.air.subchannels,
             spacing_hz: config.air.spacing_hz,
             block_s: config.air.block_s,
-            policy: config.policy.name.name().into(),
+            policy: config.policy.label().into(),
             total_w: config.power.total_w,
             subchannel_cap_w: config.power.subchannel_cap_w,
             blocks: status.blocks,

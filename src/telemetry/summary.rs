@@ -39,10 +39,11 @@ pub fn summary(status: &Status, handle: &PipelineHandle) -> String {
         ));
         lines.push(format!("radio faults: {}", table::faults(&snapshot)));
     }
+    let dropped = |what| format!("{what} were dropped {}", metrics.drop_cause());
     for (count, what) in [
         (status.backed_off_blocks, "blocks were sent at lower power so as not to clip"),
-        (metrics.dropped_records.get(), "records were dropped for a slow reader"),
-        (metrics.dropped_lines.get(), "text lines were dropped for a slow reader"),
+        (metrics.dropped_records.get(), &dropped("records")),
+        (metrics.dropped_lines.get(), &dropped("text lines")),
         (metrics.dropped_samples.get(), "samples were dropped for a slow disk"),
     ] {
         if count > 0 {

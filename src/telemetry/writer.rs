@@ -168,6 +168,10 @@ impl Writer {
                     (self.file, outcome) = (None, Err(Error::Runtime(failure)));
                 }
             }
+            self.handle
+                .metrics()
+                .unwritable_lines
+                .add(u64::from(self.file.is_none() && !queue.is_abandoned()));
             queue.count_handled(self.file.is_some());
         }
         outcome

@@ -14,6 +14,7 @@ pub struct Battery {
     wake_j: f64,
     mean_load_w: f64,
     hibernating: bool,
+    last_spent_j: f64,
 }
 
 impl Battery {
@@ -24,6 +25,7 @@ impl Battery {
             wake_j: device.wake_charge * device.capacity_j,
             mean_load_w: device.load_w,
             hibernating: device.charge <= 0.0,
+            last_spent_j: 0.0,
         }
     }
 
@@ -34,6 +36,15 @@ impl Battery {
 
     pub fn energy_j(&self) -> f64 {
         self.energy_j
+    }
+
+    pub fn capacity_j(&self) -> f64 {
+        self.capacity_j
+    }
+
+    /// What the load and the reports asked of it in the last block.
+    pub fn last_spent_j(&self) -> f64 {
+        self.last_spent_j
     }
 
     /// A device that ran empty is silent and draws no load until it has harvested up to its wake threshold.
@@ -52,6 +63,7 @@ impl Battery {
     #[inline]
     pub fn settle(&mut self, harvested_j: f64, spent_j: f64) {
         self.energy_j = (self.energy_j + harvested_j - spent_j).clamp(0.0, self.capacity_j);
+        self.last_spent_j = spent_j;
         self.hibernating = if self.hibernating { self.energy_j < self.wake_j } else { self.energy_j <= 0.0 };
     }
 }

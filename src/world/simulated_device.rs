@@ -127,15 +127,8 @@ impl SimulatedDevice {
     }
 
     pub fn truth(&self, harvested_j: f64, report: Option<Report>) -> DeviceTruth {
-        let battery = self.model.battery();
         let gains = self.channel.gains().to_vec();
-        DeviceTruth {
-            charge: battery.charge(),
-            hibernating: battery.is_hibernating(),
-            harvested_j,
-            gains,
-            report,
-        }
+        DeviceTruth { gains, report, ..DeviceTruth::new(self.model.battery(), harvested_j) }
     }
 
     /// Lets the device listen to `downlink`, and carries its answer back.

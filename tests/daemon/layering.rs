@@ -107,12 +107,23 @@ fn every_way_to_write_an_import_is_seen() {
 #[test]
 fn the_pipeline_and_the_replay_cannot_see_the_simulator() {
     let modules = top_level_modules();
-    let allowed = ["capture", "config", "error", "links", "pipeline", "radio", "replay", "text", "units"];
+    let allowed = [
+        "capture",
+        "config",
+        "error",
+        "links",
+        "pipeline",
+        "policy_command",
+        "radio",
+        "replay",
+        "text",
+        "units",
+    ];
     // Of the allowed modules, `config` holds the simulator's settings and `radio` the virtual radio.
     let forbidden = ["world", "simulation", "simulated", "Simulated", "VirtualRadio", "Truth", "include"];
-    for name in ["pipeline", "replay"] {
+    for name in ["pipeline", "policy_command", "replay"] {
         let Names { identifiers, modules } = &modules[name];
-        assert!(modules.contains("config"), "the imports of {name} were not found");
+        assert!(modules.contains("error"), "the imports of {name} were not found");
         modules.iter().for_each(|used| assert!(allowed.contains(&used.as_str()), "{name} imports {used}"));
         forbidden.iter().for_each(|word| assert!(!identifiers.contains(*word), "{name} names {word}"));
     }

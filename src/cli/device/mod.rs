@@ -145,10 +145,10 @@ fn summary(work: &str, handle: &PipelineHandle) -> String {
     let faults = fault_list(Fault::ALL.map(|fault| (fault.name(), handle.faults().count(fault))));
     let mut text = format!("summary: {work}\n  radio faults: {faults}");
     if let dropped @ 1.. = handle.metrics().dropped_records.get() {
-        text += &format!("\n  {dropped} records were dropped for a slow reader");
+        text += &format!("\n  {dropped} records were dropped {}", handle.metrics().drop_cause());
     }
     if let dropped @ 1.. = handle.metrics().dropped_lines.get() {
-        text += &format!("\n  {dropped} text lines were dropped for a slow reader");
+        text += &format!("\n  {dropped} text lines were dropped {}", handle.metrics().drop_cause());
     }
     text
 }

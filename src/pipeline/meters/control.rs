@@ -74,7 +74,7 @@ impl ControlStage {
 
     fn follow(&mut self, cue: Cue) -> Result<()> {
         match cue {
-            Cue::Decide(air) => self.decide(air),
+            Cue::Decide(air) => self.decide(air)?,
             Cue::Sent { stream_index } => self.publish(stream_index)?,
             Cue::RadioLost => {
                 self.air = None;
@@ -85,7 +85,7 @@ impl ControlStage {
         Ok(())
     }
 
-    fn decide(&mut self, air: AirTime) {
+    fn decide(&mut self, air: AirTime) -> Result<()> {
         self.air = Some(air);
         let newest = self.handle.config();
         if newest != *self.node.config() {
@@ -93,13 +93,14 @@ impl ControlStage {
             self.real_links().inspect(|links| links.set_devices(&newest));
             self.node.reconfigure(newest);
         }
-        let block = self.node.next_block();
+        let block = self.node.next_block()?;
         let slots = block.decision.slots.as_deref().unwrap_or_default();
         // The radio stage may have ended, and then this block is never sent.
         let _ = self.layouts.send(BlockLayout::new(block.uplink.block, slots, &block.config));
         self.handle.metrics().latency.add(air.at.elapsed());
         self.handle.metrics().heartbeat.add(1);
         self.unsent.push_back((block, std::mem::take(&mut self.events)));
+        Ok(())
     }
 
     fn publish(&mut self, stream_index: u64) -> Result<()> {

@@ -33,7 +33,7 @@ pub struct ConfiguredNode {
 impl ConfiguredNode {
     pub fn new(config: Arc<Config>) -> Result<ConfiguredNode> {
         let ramp_s = config.tone_grid()?.ramp() as f64 / config.radio.sample_rate_hz;
-        let node = MeterNode::new(config.meter_settings(ramp_s), config.policy.build());
+        let node = MeterNode::new(config.meter_settings(ramp_s), config.build_policy());
         Ok(ConfiguredNode { node, reports: vec![0; config.devices.len()], config, ramp_s })
     }
 
@@ -44,7 +44,7 @@ impl ConfiguredNode {
     /// Only what a reload changes may differ.
     pub fn reconfigure(&mut self, config: Arc<Config>) {
         let has_new_policy = config.policy.replaces(&self.config.policy);
-        self.node.reconfigure(config.meter_settings(self.ramp_s), has_new_policy, || config.policy.build());
+        self.node.reconfigure(config.meter_settings(self.ramp_s), has_new_policy, || config.build_policy());
         self.reports = self.node.statuses().map(|status| status.reports).collect();
         self.config = config;
     }
@@ -59,7 +59,7 @@ impl ConfiguredNode {
         self.node.receive(now_s, message)
     }
 
-    pub fn next_block(&mut self) -> DecidedBlock {
+    pub fn next_block(&mut self) -> Result<DecidedBlock> {
         let Block { index, plan, is_sweep, events, .. } = self.node.next_block();
         let decision = self.node.decision_under(&plan);
         let statuses: Vec<DeviceStatus> = self.node.statuses().collect();
@@ -76,13 +76,14 @@ impl ConfiguredNode {
         };
         let results = decision.devices.iter().enumerate().map(result).collect();
         let peak_w = plan.slots.iter().map(Slot::power_w).fold(0.0, f64::max);
-        DecidedBlock {
+        Ok(DecidedBlock {
             uplink: UplinkFrame::without_samples(index, results, Instant::now()),
             decision,
+            policy_fault: self.config.policy.command_fault()?,
             config: self.config.clone(),
             papr: Some(peak_w / plan.mean_w()).filter(|papr| papr.is_finite()),
             sent_share: 1.0,
             meters: Some(MeterState { is_sweep, events, statuses, responses }),
-        }
+        })
     }
 }
