@@ -33,7 +33,7 @@ pub(super) struct Args {
     #[arg(long, value_name = "N", default_value_t = 20, value_parser = clap::value_parser!(u32).range(1..=100_000))]
     runs: u32,
     /// Space the devices evenly over this many metres, around their mean distance
-    #[arg(long, value_name = "METRES")]
+    #[arg(long, value_name = "METRES", value_parser = crate::units::parse::metres)]
     spread: Option<f64>,
     #[command(flatten)]
     work: WorkArgs,

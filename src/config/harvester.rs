@@ -11,7 +11,7 @@ use wptd_control::Harvester;
 use super::Config;
 use super::check::{refuse, within};
 use crate::error::Result;
-use crate::text::printable;
+use crate::text::excerpt;
 
 const MAX_POINTS: usize = 1000;
 
@@ -102,8 +102,7 @@ impl HarvesterConfig {
 pub(super) fn validate(key: &str, harvester: &Option<HarvesterConfig>) -> Result<()> {
     match harvester {
         Some(known @ HarvesterConfig::Name(name)) if known.points().is_none() => {
-            let (name, names) =
-                (printable(&name.chars().take(64).collect::<String>()), PARTS.map(|part| part.0).join(", "));
+            let (name, names) = (excerpt(name), PARTS.map(|part| part.0).join(", "));
             Err(refuse(
                 key,
                 format!(

@@ -122,7 +122,7 @@ fn conform(given: &mut Value, default: &Value, path: &str) -> Result<()> {
 }
 
 fn unknown_key(key: &str, known: Vec<&str>) -> String {
-    let key: String = key.chars().take(64).collect();
+    let key: String = text::excerpt(key);
     let likeness = |name: &&str| strsim::jaro_winkler(&key.to_lowercase(), name);
     match known.iter().copied().max_by(|a, b| likeness(a).total_cmp(&likeness(b))) {
         Some(nearest) if likeness(&nearest) > 0.8 => format!("unknown key; did you mean {nearest:?}?"),

@@ -7,7 +7,7 @@ use wptd_meter::{DeviceSettings, MAX_SAMPLES, MeterPart, NodeSettings, Scale};
 use super::check::{refuse, within};
 use super::{Config, FeedbackKind};
 use crate::error::Result;
-use crate::text::printable;
+use crate::text::excerpt;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -106,10 +106,7 @@ impl MeterScale {
     fn validate(&self, key: &str) -> Result<()> {
         match self {
             MeterScale::Name(name) if self.scale().is_none() => {
-                let (name, names) = (
-                    printable(&name.chars().take(64).collect::<String>()),
-                    MeterPart::ALL.map(MeterPart::name).join(", "),
-                );
+                let (name, names) = (excerpt(name), MeterPart::ALL.map(MeterPart::name).join(", "));
                 Err(refuse(
                     key,
                     format!(

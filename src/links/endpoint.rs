@@ -10,7 +10,7 @@ use wptd_meter::{Message, Refusal};
 use super::gate::Gate;
 use super::refusals::Refusals;
 use super::{Incoming, LinkId, LinkStatus, Side};
-use crate::text::printable;
+use crate::text::excerpt_of;
 
 /// How soon a link's thread notices that the links were closed.
 pub const POLL: Duration = Duration::from_millis(100);
@@ -85,7 +85,7 @@ impl Endpoint {
             if opened.is_some_and(|opened| opened.elapsed() > LONGEST_PAUSE) {
                 pause = FIRST_PAUSE;
             }
-            let problem = printable(&problem.chars().take(MAX_PROBLEM_CHARACTERS).collect::<String>());
+            let problem = excerpt_of(&problem, MAX_PROBLEM_CHARACTERS);
             if self.state().problem.replace(problem.clone()).as_ref() != Some(&problem) {
                 let event = if opened.is_some() { "dropped" } else { "cannot be opened" };
                 tracing::warn!("the link {} {event}, and is tried again: {problem}", self.name);

@@ -36,7 +36,7 @@ impl Gate {
     }
 
     pub fn admit(&mut self, now: Instant, message: &Message) -> Result<(), Refusal> {
-        let unknown = || Refusal::UnknownDevice(message.device().chars().take(64).collect());
+        let unknown = || Refusal::UnknownDevice(crate::text::excerpt(message.device()));
         let bucket = self.buckets.get_mut(message.device()).ok_or_else(unknown)?;
         let (Message::Ask(Ask { seq, .. })
         | Message::Answer(Answer { seq, .. })

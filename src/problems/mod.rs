@@ -106,10 +106,7 @@ fn object<'a>(value: &'a Value, known: &[&str]) -> Result<&'a Map<String, Value>
     let object =
         value.as_object().ok_or_else(|| Error::Input(format!("write an object in {{ }} with {}", keys())))?;
     match object.keys().find(|key| !known.contains(&key.as_str())) {
-        Some(key) => {
-            let shown: String = key.chars().take(64).collect();
-            Err(Error::Input(format!("{}: unknown key; use {}", text::printable(&shown), keys())))
-        }
+        Some(key) => Err(Error::Input(format!("{}: unknown key; use {}", text::excerpt(key), keys()))),
         None => Ok(object),
     }
 }

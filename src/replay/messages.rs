@@ -108,8 +108,12 @@ impl LogReader {
 
 impl LogLines {
     fn refuse(&self, problem: impl ToString) -> Error {
-        let problem: String = problem.to_string().chars().take(400).collect();
-        Error::Input(format!("{}, line {}: {}", self.name, self.number, text::printable(&problem)))
+        Error::Input(format!(
+            "{}, line {}: {}",
+            self.name,
+            self.number,
+            text::excerpt_of(&problem.to_string(), 400)
+        ))
     }
 
     /// The next line that is not blank. A last line that is cut short counts as none.

@@ -13,7 +13,7 @@ use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::pipeline::PipelineHandle;
 use crate::telemetry::SharedStatus;
-use crate::text::{printable, shown};
+use crate::text::{excerpt_of, shown};
 use crate::world::{Room, SeededRng};
 
 /// A refusal may quote a file's text, and is kept for `/status`.
@@ -93,8 +93,7 @@ impl Reloader {
                 tracing::info!("reloaded: {changes}");
             }
             Err(error) => {
-                let refusal = error.to_string().chars().take(MAX_REFUSAL_CHARACTERS).collect::<String>();
-                let refusal = printable(&refusal);
+                let refusal = excerpt_of(&error.to_string(), MAX_REFUSAL_CHARACTERS);
                 self.conclude(Some(refusal.clone()));
                 tracing::error!("reload refused, the running settings stay: {refusal}");
             }

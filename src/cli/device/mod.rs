@@ -38,7 +38,7 @@ pub(super) struct Args {
     #[arg(long)]
     quiet: bool,
     /// The loss between a meter's antenna and its receiver [default: 0]
-    #[arg(long, value_name = "DB")]
+    #[arg(long, value_name = "DB", value_parser = crate::units::parse::decibels)]
     attenuator_db: Option<f64>,
     /// The index of the link that a meter uses [default: 0]
     #[arg(long, value_name = "INDEX")]

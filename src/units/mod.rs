@@ -1,5 +1,10 @@
 //! Conversions between decibels and linear power, and quantities as text.
 
+mod number;
+mod quantity;
+
+pub use quantity::{Unit, is_unit, parse};
+
 pub const SPEED_OF_LIGHT_M_PER_S: f64 = 299_792_458.0;
 
 pub fn db_to_ratio(db: f64) -> f64 {
