@@ -2,11 +2,11 @@
 
 import gc
 import os
-import select
 import signal
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
@@ -61,6 +61,13 @@ def descendants(pid: int) -> list[int]:
     for ancestor in found:
         found += [child for child, parent in parents.items() if parent == ancestor]
     return found[1:]
+
+
+def is_running(pid: int) -> bool:
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+    except OSError:
+        return False
 
 
 @pytest.mark.parametrize("config", [None, ROOM, METERS])
@@ -194,12 +201,13 @@ def test_the_simulator_ends_when_python_is_killed() -> None:
         [sys.executable, "-c", source], stdin=subprocess.PIPE, stdout=subprocess.PIPE
     ) as owner:
         assert owner.stdout and owner.stdout.readline()
-        processes = [os.pidfd_open(pid) for pid in descendants(owner.pid)]
+        processes = descendants(owner.pid)
         owner.kill()
     assert len(processes) >= 2
-    for process in processes:
-        assert select.select([process], [], [], 30)[0]
-        os.close(process)
+    deadline = time.monotonic() + 30
+    while any(map(is_running, processes)):
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")

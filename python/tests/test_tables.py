@@ -144,7 +144,8 @@ def test_a_study_from_a_spreadsheet_with_decimal_commas() -> None:
 def sample(request: pytest.FixtureRequest) -> tuple[Reader, list[str]]:
     """A reader, and the lines of a file for it."""
     if request.param == "study":
-        return wptd.read_study, [HEADER, *(f"1,Tür 🔋,0.{row},2.5,0.1,4,0\n" for row in range(3))]
+        rows = [f'1,Tür 🔋,0.{row},2.5,0.1,4,0,"{{""a"":1,""b"":[2,3,4,5,6]}}"\n' for row in range(3)]
+        return wptd.read_study, [HEADER.replace("\n", ",settings\n"), *rows]
     if request.param == "records":
         record("sample", 3, *NAME_FLAGS)
     else:
@@ -209,6 +210,7 @@ def test_damage_gives_a_table_or_an_error_that_names_the_file(sample: tuple[Read
         (wptd.read_trace, RELEASED, "read_records"),
         (wptd.read_study, RELEASED, "no study's header"),
         (wptd.read_study, "", "is empty"),
+        (wptd.read_study, HEADER + '1,"mcc,0,2,,1,0\n1,mcc,0,2,,1,0\n', "line 2: a quote"),
         (wptd.read_study, HEADER + "1,mcc\n1,mcc,0,2,,1,0\n", "line 2: found 2 cells"),
     ],
 )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -223,5 +224,8 @@ def _typed(path: StrPath, numbers: list[int], rows: list[list[Any]], types: dict
             if type(value) not in allowed or (type(value) is int and abs(value) >= 2**63):
                 problem = f"{name} is {value!r:.60}, which is no {dtype}; mend or delete the line"
                 raise _text.refusal(path, number, problem)
+        if dtype == TEXT:
+            # Each distinct text is stored once, which saves most of the table's memory.
+            values = [value and sys.intern(value) for value in values]
         columns[name] = pd.Series(values, dtype=dtype)
     return pd.DataFrame(columns)

@@ -5,6 +5,8 @@ from __future__ import annotations
 import csv
 import os
 import re
+import sys
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from . import _text
@@ -17,8 +19,8 @@ if TYPE_CHECKING:
 # As wptd and spreadsheets write numbers. A leading zero, as in "001", marks text.
 NUMBER = re.compile(r"[-+]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 INTEGER = re.compile(r"[0-9]{1,18}")
-# Columns that hold text whatever it looks like: the series, and swept names and paths.
-TEXT_COLUMN = re.compile(r"(.*\.)?(series|name|file)")
+# Columns that hold text whatever it looks like: labels, and swept names and paths.
+TEXT_COLUMN = re.compile(r"(.*\.)?(series|policy|settings|name|file)")
 # Columns that hold counts. Other numbers are floats, so that a column's type does not depend on its values.
 COUNT_COLUMN = re.compile(r"runs(_.*)?|antennas|pilots|seed")
 # wptd puts an apostrophe before text that a spreadsheet would take for a formula.
@@ -36,6 +38,8 @@ def read_study(path: StrPath) -> pd.DataFrame:
         numbers = [cell.strip().replace(decimal, ".") for cell in cells]
         if TEXT_COLUMN.fullmatch(name) or not all(NUMBER.fullmatch(number) for number in numbers if number):
             columns[name] = pd.Series([FORMULA_GUARD.sub("", cell) or None for cell in cells], dtype="string")
+        elif name == "best" and set(numbers) <= {"0", "1"}:
+            columns[name] = pd.Series([number == "1" for number in numbers], dtype="bool")
         elif COUNT_COLUMN.fullmatch(name) and all(map(INTEGER.fullmatch, numbers)):
             columns[name] = pd.Series(list(map(int, numbers)), dtype="int64")
         else:
@@ -51,13 +55,7 @@ def _cells(path: StrPath) -> tuple[list[str], list[list[str]], str]:
         raise Error(f"{os.fspath(path)} is empty; give the CSV file that `wptd study` writes")
     # Where the decimal mark is a comma, spreadsheets separate cells with semicolons.
     delimiter = max(",;\t", key=first.count)
-    reader = csv.reader(lines, delimiter=delimiter)
-    try:
-        (start, header), *rows = [(reader.line_num, row) for row in reader if "".join(row).strip()] or [
-            (1, [])
-        ]
-    except csv.Error as error:
-        raise _text.refusal(path, reader.line_num, f"this is not CSV ({error})") from None
+    (start, header), *rows = list(_rows(path, lines, delimiter)) or [(1, [])]
     header = [FORMULA_GUARD.sub("", name.strip()) for name in header]
     if not {"series", "runs"} <= set(header):
         problem = f"found {_text.excerpt(first.strip())}, and no study's header with `series` and `runs`"
@@ -71,3 +69,24 @@ def _cells(path: StrPath) -> tuple[list[str], list[list[str]], str]:
             problem = f"found {len(row)} cells, where the header has {len(header)}; mend or delete the line"
             raise _text.refusal(path, number, problem)
     return header, [row for _, row in rows], "." if delimiter == "," else ","
+
+
+def _rows(path: StrPath, lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row that is not blank, with its line number."""
+    reader = csv.reader(lines, delimiter=delimiter, strict=True)
+    # A large network's settings can pass the module's limit on a cell.
+    limit = csv.field_size_limit(sys.maxsize)
+    start = 1
+    try:
+        for row in reader:
+            if "".join(row).strip():
+                yield start, row
+            start = reader.line_num + 1
+    except csv.Error as error:
+        if start == 1:
+            return
+        if start < len(lines) or "end of data" not in str(error):
+            raise _text.refusal(path, start, f"a quote is out of place ({error}); mend the line") from None
+        _text.warn_of_cut(path, f"line {start}")
+    finally:
+        csv.field_size_limit(limit)
