@@ -26,6 +26,7 @@ pub mod problems;
 pub mod radio;
 #[doc(hidden)]
 pub mod replay;
+mod report;
 #[doc(hidden)]
 pub mod safety;
 #[doc(hidden)]

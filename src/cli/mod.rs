@@ -14,6 +14,7 @@ mod probe;
 mod radio_job;
 mod record;
 mod replay;
+mod report;
 mod run;
 mod same_file;
 mod signals;
@@ -48,6 +49,7 @@ struct Cli {
 enum Command {
     Run(run::Args),
     Replay(replay::Args),
+    Report(report::Args),
     Allocate(allocate::Args),
     Check(check::Args),
     Plan(plan::Args),
@@ -114,6 +116,7 @@ pub fn main() -> ExitCode {
     let outcome = match command {
         Command::Run(args) => run::run(args),
         Command::Replay(args) => replay::run(args),
+        Command::Report(args) => report::run(args),
         Command::Check(args) => check::run(args),
         Command::Probe(args) => probe::run(args),
         Command::Calibrate(args) => calibrate::run(args),

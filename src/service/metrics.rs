@@ -9,7 +9,7 @@ use prometheus_client::registry::Registry;
 use wptd_dsp::BatteryLevel;
 
 use crate::links::LinkStatus;
-use crate::telemetry::{DeviceMeter, Health, SlotSnapshot, Snapshot};
+use crate::telemetry::{DeviceMeter, DeviceSnapshot, Health, SlotSnapshot, Snapshot};
 
 type LabelPairs<'a> = Vec<(&'static str, &'a str)>;
 
@@ -53,6 +53,9 @@ fn run(snapshot: &Snapshot, out: &mut Families) -> fmt::Result {
     out.counter("dropped_records", "Records that a slow reader did not get.", snapshot.dropped_records)?;
     out.counter("dropped_lines", "Text lines that a slow reader did not get.", snapshot.dropped_lines)?;
     out.counter("dropped_samples", "Samples that a slow disk did not get.", snapshot.dropped_samples)?;
+    let faults = snapshot.policy_faults.iter().flatten();
+    let faults = faults.map(|(kind, &count)| (vec![("kind", kind.as_str())], count as f64));
+    out.add(Counter, "policy_faults", "Blocks that the policy command left to the config's policy.", faults)?;
     let reloads = &snapshot.reloads;
     let results = [("applied", reloads.applied), ("refused", reloads.refused)];
     let results = results.map(|(result, count)| (vec![("result", result)], count as f64));
@@ -147,21 +150,44 @@ fn devices(snapshot: &Snapshot, out: &mut Families) -> fmt::Result {
     let states = devices().map(|(name, device)| (vec![name, ("state", device.state.as_str())], 1.0));
     out.add(Gauge, "device_state", "1 for the state that the device is in.", states)?;
 
-    let mut each = |kind, metric, help, value: fn(&crate::telemetry::DeviceSnapshot) -> Option<f64>| {
+    let mut each = |kind, metric, help, value: fn(&DeviceSnapshot) -> Option<f64>| {
         out.add(kind, metric, help, devices().filter_map(|(name, device)| Some((vec![name], value(device)?))))
     };
     each(Gauge, "device_gain_ratio", "The strongest gain in the newest block's report.", |device| {
         device.gains.iter().copied().reduce(f64::max)
     })?;
     each(Gauge, "device_cfo_hertz", "How far its newest reply lay above the carrier.", |d| d.cfo_hz)?;
-    each(Gauge, "device_harvest_watts", "The estimated power at the device's antenna.", |d| d.harvest_w)?;
-    each(Counter, "device_harvest_joules", "The estimated energy at its antenna.", |d| Some(d.harvested_j))?;
+    each(Gauge, "device_rf_watts", "The estimated RF power at the device's antenna.", |d| d.rf_w)?;
+    each(Counter, "device_rf_joules", "The estimated RF energy at its antenna.", |d| Some(d.rf_j))?;
+    each(Gauge, "device_harvest_watts", "The same as wptd_device_rf_watts: RF, not DC.", |d| d.rf_w)?;
+    each(Counter, "device_harvest_joules", "The same as wptd_device_rf_joules_total.", |d| Some(d.rf_j))?;
     each(Gauge, "device_dc_watts", "The DC power expected of the device's harvester.", |d| d.dc_w)?;
+    each(Counter, "device_dc_joules", "The DC energy expected of its harvester.", |d| d.dc_j)?;
     each(Gauge, "device_out_of_reach", "1 if no slot can charge the device.", |d| {
         Some(d.out_of_reach.into())
     })?;
     each(Gauge, "device_charge_ratio", "The device's fine battery reading.", |device| device.charge)?;
-    each(Gauge, "device_simulated_charge_ratio", "A simulated device's true charge.", |d| d.simulated_charge)
+    each(Gauge, "device_time_to_empty_seconds", "By the trend of its reports.", |d| {
+        d.battery.time_to_empty_s
+    })?;
+    each(Counter, "device_outages", "How often it fell silent when low.", |d| {
+        Some(d.battery.outages as f64)
+    })?;
+    each(Gauge, "device_simulated_charge_ratio", "A simulated device's true charge.", |d| {
+        d.simulated_charge
+    })?;
+    each(Gauge, "device_simulated_time_to_empty_seconds", "By the trend of its true charge.", |d| {
+        d.simulated_battery.as_ref()?.time_to_empty_s
+    })?;
+    each(Counter, "device_simulated_outages", "How often it really ran empty.", |d| {
+        Some(d.simulated_battery.as_ref()?.outages as f64)
+    })?;
+    each(
+        Counter,
+        "device_simulated_dc_harvest_joules",
+        "The DC energy that its harvester really gave.",
+        |d| d.simulated_dc_harvest_j,
+    )
 }
 
 struct Families<'a>(DescriptorEncoder<'a>);

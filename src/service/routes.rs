@@ -28,13 +28,15 @@ macro_rules! page_file {
 }
 
 /// Each file's route, media type and text.
-const PAGE: [(&str, &str, &str); 11] = [
+const PAGE: [(&str, &str, &str); 13] = [
     ("/", "text/html; charset=utf-8", include_str!("../../web/page/index.html")),
     page_file!("style.css", "text/css; charset=utf-8"),
     page_file!("icon.svg", "image/svg+xml"),
     page_file!("main.js", SCRIPT),
     page_file!("band.js", SCRIPT),
+    page_file!("batteries.js", SCRIPT),
     page_file!("devices.js", SCRIPT),
+    page_file!("heat.js", SCRIPT),
     page_file!("meters.js", SCRIPT),
     page_file!("overview.js", SCRIPT),
     page_file!("plot.js", SCRIPT),
@@ -60,7 +62,8 @@ pub(super) fn router(sources: Sources, is_loopback: bool) -> Router {
         .route("/status", get(status))
         .route("/healthz", get(health))
         .route("/metrics", get(metrics))
-        .route("/page/feed", get(feed));
+        .route("/page/feed", get(feed))
+        .route("/page/charges", get(charges));
     for (route, kind, text) in PAGE {
         router = router.route(route, get(async move || answer(kind, text)));
     }
@@ -97,6 +100,10 @@ async fn feed(State(sources): State<Sources>, RawQuery(query): RawQuery) -> Resp
     let first = query.and_then(|query| query.strip_prefix("from=")?.parse().ok()).unwrap_or(0);
     let rows = sources.history.json_from(first);
     answer(JSON, format!(r#"{{"status":{},"rows":{rows}}}"#, json!(sources.snapshot())))
+}
+
+async fn charges(State(sources): State<Sources>) -> Response {
+    answer(JSON, sources.history.charges_json())
 }
 
 /// Guards against DNS rebinding: a web site can point its own name at 127.0.0.1, but that name stays in `Host`.

@@ -1,10 +1,13 @@
-//! The recent blocks that the page draws, each written as JSON once, however many pages are open.
+//! What the page draws over time: the charges, and the recent blocks. Each block is written as JSON once, however
+//! many pages are open.
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use serde::Serialize;
 
+use super::Observation;
+use super::charges::ChargeHistory;
 use crate::pipeline::DecidedBlock;
 use wptd_control::SlotResult;
 
@@ -22,6 +25,7 @@ pub struct BlockHistory(Arc<Mutex<HistoryRows>>);
 struct HistoryRows {
     json: VecDeque<(u64, Arc<str>)>,
     bytes: usize,
+    charges: ChargeHistory,
 }
 
 /// Single precision keeps the text short.
@@ -32,7 +36,7 @@ struct HistoryRow {
     width: usize,
     /// The power in watts of each column that has any.
     tones: Vec<(usize, f32)>,
-    /// Each device's level, estimated harvest in watts and reported gains.
+    /// Each device's level, estimated RF power in watts and reported gains.
     devices: Vec<(Option<&'static str>, Option<f32>, Vec<f32>)>,
     latency_s: Option<f32>,
 }
@@ -42,7 +46,9 @@ impl BlockHistory {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub(super) fn add(&self, block: &DecidedBlock, latency_s: Option<f64>) {
+    pub(super) fn add(&self, observation: &Observation, latency_s: Option<f64>) {
+        self.lock().charges.add(observation);
+        let block = &observation.block;
         if let Ok(json) = serde_json::to_string(&HistoryRow::new(block, latency_s)) {
             self.push(block.uplink.block, json.into());
         }
@@ -63,6 +69,12 @@ impl BlockHistory {
         let rows: Vec<Arc<str>> =
             self.lock().json.iter().filter(|row| row.0 >= first).map(|row| row.1.clone()).collect();
         format!("[{}]", rows.join(","))
+    }
+
+    /// Every battery since the start, as JSON.
+    pub fn charges_json(&self) -> String {
+        let charges = self.lock().charges.clone();
+        charges.json().to_string()
     }
 }
 

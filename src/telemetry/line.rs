@@ -27,6 +27,7 @@ pub(super) fn list(subchannels: &[usize], separator: &str) -> String {
     subchannels.iter().map(usize::to_string).collect::<Vec<_>>().join(separator)
 }
 
+/// The allocation. A `#` marks a subchannel's index, which would otherwise read as a count.
 pub(super) fn tones(power_w: &[f64]) -> String {
     let total_w: f64 = power_w.iter().sum();
     let used: Vec<_> = power_w.iter().enumerate().filter(|(_, power_w)| **power_w > 1e-6 * total_w).collect();
@@ -34,7 +35,7 @@ pub(super) fn tones(power_w: &[f64]) -> String {
         0 => "no power".into(),
         1..=LISTED_TONES => used
             .iter()
-            .map(|(subchannel, power_w)| format!("{power_w:.3} W on {subchannel}"))
+            .map(|(subchannel, power_w)| format!("{power_w:.3} W on #{subchannel}"))
             .collect::<Vec<_>>()
             .join(", "),
         count => format!("{total_w:.3} W on {count} subchannels"),

@@ -46,7 +46,7 @@ impl MeterSnapshot {
 
     /// One line for the table and the summary.
     pub(super) fn messages(&self) -> String {
-        let refused = super::fault_list(self.refused.iter().map(|(name, &count)| (name.as_str(), count)));
+        let refused = super::table::counts(&self.refused);
         format!("{} messages taken; refused: {refused}", self.accepted)
     }
 }

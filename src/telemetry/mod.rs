@@ -3,7 +3,11 @@
 //! One stage takes every decided block, updates the [`Status`] from which a [`Snapshot`] is made, and passes
 //! the block on to the recorders, the page's [`BlockHistory`] and the writers. In a paced run it never waits for them.
 
+pub(crate) mod battery;
+mod battery_grid;
 mod channel_saver;
+mod charges;
+mod harvest;
 mod history;
 mod line;
 pub mod logging;
@@ -16,6 +20,7 @@ mod snapshot;
 mod status;
 mod summary;
 mod table;
+pub(crate) mod timeline;
 mod truths;
 mod writer;
 
@@ -31,6 +36,7 @@ pub use meters::{DeviceMeter, MeterSnapshot};
 pub use queue::{LineFormat, RecordSender};
 pub use recorder::{Direction, start_recorder};
 pub use snapshot::{DeviceSnapshot, Health, SNAPSHOT_VERSION, SlotSnapshot, Snapshot};
+pub(crate) use status::slot_name;
 pub use status::{SharedStatus, Status};
 pub use summary::summary;
 pub(crate) use table::fault_list;
@@ -116,7 +122,7 @@ impl Sinks {
             let _ = recorder.send(Tapped::Block(observation.block.clone()));
         }
         if let Some(history) = &self.history {
-            history.add(&observation.block, handle.metrics().latency.last_s());
+            history.add(observation, handle.metrics().latency.last_s());
         }
         for writer in &self.writers {
             writer.send(observation.clone());

@@ -6,12 +6,14 @@ use std::time::{Duration, UNIX_EPOCH};
 
 use serde::{Deserialize, Serialize};
 
+use super::battery::{BatteryOutlook, BatteryTracker, need_ranks};
 use super::meters::{DeviceMeter, MeterSnapshot, best_subchannel};
 use super::status::{Reloads, SlotCounts, slot_name};
 use super::{Observation, Status};
 use crate::config::RadioKind;
 use crate::pipeline::meters::DECISION_LEAD_S;
 use crate::pipeline::{DecidedBlock, Histogram, PipelineHandle};
+use crate::policy_command::PolicyFault;
 use crate::radio::Fault;
 use crate::slots::SlotRecord;
 use crate::units::ratio_to_db;
@@ -45,6 +47,8 @@ pub struct Snapshot {
     pub devices: Vec<DeviceSnapshot>,
     pub timing: TimingSnapshot,
     pub faults: BTreeMap<String, u64>,
+    /// With a policy command, the blocks that it left to the config's policy, by cause.
+    pub policy_faults: Option<BTreeMap<String, u64>>,
     pub backed_off_blocks: u64,
     pub dropped_records: u64,
     /// Absent from the status of a daemon that counts them with the records.
@@ -103,13 +107,30 @@ pub struct DeviceSnapshot {
     pub cfo_hz: Option<f64>,
     /// The state of charge, from its fine reading.
     pub charge: Option<f64>,
+    /// The estimated power at its antenna, and its sum over the run.
+    pub rf_w: Option<f64>,
+    #[serde(default)]
+    pub rf_j: f64,
+    /// The same two, under their older names.
     pub harvest_w: Option<f64>,
     pub harvested_j: f64,
     /// What the assumed harvester makes of the plan, if time is shared.
     pub dc_w: Option<f64>,
+    pub dc_j: Option<f64>,
     #[serde(default)]
     pub out_of_reach: bool,
+    /// By its levels and fine readings.
+    #[serde(default)]
+    pub battery: BatteryOutlook,
+    /// Its place in the order of need, where 0 is the neediest.
+    #[serde(default)]
+    pub need_rank: usize,
     pub simulated_charge: Option<f64>,
+    pub simulated_battery: Option<BatteryOutlook>,
+    pub simulated_dc_harvest_j: Option<f64>,
+    /// These two are means over about a minute.
+    pub simulated_dc_harvest_w: Option<f64>,
+    pub simulated_load_w: Option<f64>,
     pub slots: SlotCounts,
     pub meter: Option<DeviceMeter>,
 }
@@ -157,7 +178,10 @@ impl Snapshot {
         let gain_scale_dbm =
             if config.has_meters() { radio.tx_full_scale_dbm } else { radio.rx_full_scale_dbm };
         let latency_s = metrics.latency.last_s();
-        let device = |(index, name)| DeviceSnapshot::new(index, name, status, latest);
+        let ranks = need_ranks(status.batteries.iter());
+        let device = |(index, name)| {
+            DeviceSnapshot::new(index, name, ranks.get(index).copied().unwrap_or(index), status, latest)
+        };
         Snapshot {
             version: SNAPSHOT_VERSION,
             release: env!("CARGO_PKG_VERSION").into(),
@@ -186,6 +210,9 @@ impl Snapshot {
                 latencies: metrics.latency.histogram(),
             },
             faults: Fault::ALL.map(|fault| (fault.name().into(), handle.faults().count(fault))).into(),
+            policy_faults: config.policy.command.as_ref().map(|command| {
+                PolicyFault::ALL.map(|fault| (fault.name().into(), command.count(fault))).into()
+            }),
             backed_off_blocks: status.backed_off_blocks,
             dropped_records: metrics.dropped_records.get(),
             dropped_lines: metrics.dropped_lines.get(),
@@ -241,7 +268,13 @@ impl From<SlotRecord> for SlotSnapshot {
 }
 
 impl DeviceSnapshot {
-    fn new(index: usize, name: String, status: &Status, latest: Option<&Observation>) -> DeviceSnapshot {
+    fn new(
+        index: usize,
+        name: String,
+        need_rank: usize,
+        status: &Status,
+        latest: Option<&Observation>,
+    ) -> DeviceSnapshot {
         let view = latest.map(|latest| &latest.block.decision.devices[index]);
         let result = latest.map(|latest| &latest.block.uplink.slots[index]);
         let meters = latest.and_then(|latest| latest.block.meters.as_ref());
@@ -250,6 +283,9 @@ impl DeviceSnapshot {
             _ => best_subchannel(meters.and_then(|meters| meters.responses[index].as_ref())),
         };
         let shares_time = latest.is_some_and(|latest| latest.block.decision.slots.is_some());
+        let (harvest, battery) =
+            (status.harvests.get(index).copied().unwrap_or_default(), status.batteries.get(index));
+        let rf_w = view.and_then(|view| view.harvest_w);
         DeviceSnapshot {
             name,
             state: view.map_or(Presence::Waiting, |view| view.presence).name().into(),
@@ -261,11 +297,20 @@ impl DeviceSnapshot {
             gains,
             cfo_hz: latest.and_then(|latest| *latest.block.uplink.cfos_hz.get(index)?),
             charge: view.and_then(|view| view.charge),
-            harvest_w: view.and_then(|view| view.harvest_w),
-            harvested_j: status.harvested_j.get(index).copied().unwrap_or_default(),
+            rf_w,
+            rf_j: harvest.rf_j,
+            harvest_w: rf_w,
+            harvested_j: harvest.rf_j,
             dc_w: view.and_then(|view| view.dc_w).filter(|_| shares_time),
+            dc_j: harvest.expected_dc_j,
             out_of_reach: view.is_some_and(|view| view.is_out_of_reach),
+            battery: battery.map(BatteryTracker::outlook).unwrap_or_default(),
+            need_rank,
             simulated_charge: latest.and_then(|latest| Some(latest.truth.as_ref()?.devices[index].charge)),
+            simulated_battery: battery.and_then(BatteryTracker::simulated_outlook),
+            simulated_dc_harvest_j: harvest.simulated_dc_j,
+            simulated_dc_harvest_w: harvest.simulated_dc.rate(),
+            simulated_load_w: harvest.simulated_load.rate(),
             slots: status.slots.get(index).copied().unwrap_or_default(),
             meter: latest.and_then(|latest| DeviceMeter::new(&latest.block, index)),
         }

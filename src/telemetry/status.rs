@@ -6,8 +6,9 @@ use std::time::Instant;
 use serde::{Deserialize, Serialize};
 
 use super::Observation;
+use super::battery::BatteryTracker;
+use super::harvest::Harvest;
 use crate::config::Config;
-use crate::pipeline::DecidedBlock;
 use wptd_control::SlotResult;
 
 #[derive(Clone, Debug, Default)]
@@ -15,10 +16,10 @@ pub struct Status {
     pub blocks: u64,
     pub latest: Option<Arc<Observation>>,
     pub latest_at: Option<Instant>,
-    /// One for each device, once there has been a block.
+    /// These three have one for each device, once there has been a block.
     pub slots: Vec<SlotCounts>,
-    /// The energy that each device is estimated to have had at its antenna.
-    pub harvested_j: Vec<f64>,
+    pub(super) harvests: Vec<Harvest>,
+    pub(super) batteries: Vec<BatteryTracker>,
     /// Blocks sent under their allocation so as not to clip.
     pub backed_off_blocks: u64,
     pub sweep_blocks: u64,
@@ -64,7 +65,7 @@ impl SlotCounts {
 /// What a slot can hold, in the words of records, tables and metrics.
 const SLOT_NAMES: [&str; 5] = ["report", "silent", "garbled", "miscount", "lost"];
 
-pub(super) fn slot_name(result: &SlotResult) -> &'static str {
+pub(crate) fn slot_name(result: &SlotResult) -> &'static str {
     let [report, silent, garbled, miscount, lost] = SLOT_NAMES;
     match result {
         SlotResult::Report(_) | SlotResult::Measurement(_) => report,
@@ -73,6 +74,17 @@ pub(super) fn slot_name(result: &SlotResult) -> &'static str {
         SlotResult::Miscount { .. } => miscount,
         SlotResult::Lost => lost,
     }
+}
+
+/// Each device's index before a reload, unless its name is new.
+pub(super) fn follow_names(old: &Config, new: &Config) -> Vec<Option<usize>> {
+    let old_names = old.device_names();
+    new.device_names().iter().map(|name| old_names.iter().position(|old| old == name)).collect()
+}
+
+/// Puts what is kept for each device in the order that [`follow_names`] gave.
+pub(super) fn rearrange<T: Clone + Default>(items: &mut Vec<T>, places: &[Option<usize>]) {
+    *items = places.iter().map(|place| place.map(|place| items[place].clone()).unwrap_or_default()).collect();
 }
 
 /// Reports against what simulated devices really sent.
@@ -105,15 +117,11 @@ impl Status {
     /// Keeps each device's sums with its name when a reload changes the devices.
     fn follow_devices(&mut self, config: &Arc<Config>) {
         let old = self.latest.as_ref().map(|latest| &latest.block.config);
-        let Some(old_names) = old.filter(|old| !Arc::ptr_eq(old, config)).map(|old| old.device_names())
-        else {
-            return;
-        };
-        let sums = |name: &String| {
-            let place = old_names.iter().position(|old| old == name);
-            place.map(|place| (self.slots[place], self.harvested_j[place])).unwrap_or_default()
-        };
-        (self.slots, self.harvested_j) = config.device_names().iter().map(sums).unzip();
+        let Some(old) = old.filter(|old| !Arc::ptr_eq(old, config)) else { return };
+        let places = follow_names(old, config);
+        rearrange(&mut self.slots, &places);
+        rearrange(&mut self.harvests, &places);
+        rearrange(&mut self.batteries, &places);
     }
 
     pub(super) fn add(&mut self, observation: Arc<Observation>) {
@@ -133,11 +141,12 @@ impl Status {
                 SlotResult::Lost => &mut counts.lost,
             } += 1;
         }
-        let DecidedBlock { uplink, decision, config, sent_share, .. } = &*observation.block;
-        let powered_s = config.air.block_s - uplink.power_start as f64 / config.radio.sample_rate_hz;
-        self.harvested_j.resize(results.len(), 0.0);
-        for (harvested_j, view) in self.harvested_j.iter_mut().zip(&decision.devices) {
-            *harvested_j += view.harvest_w.unwrap_or(0.0) * sent_share * powered_s;
+        self.harvests.resize_with(results.len(), Harvest::default);
+        self.batteries.resize_with(results.len(), BatteryTracker::default);
+        let (config, time_s) = (&observation.block.config, observation.block.time_s());
+        for (device, (harvest, battery)) in self.harvests.iter_mut().zip(&mut self.batteries).enumerate() {
+            harvest.add(&observation, device);
+            battery.add(time_s, &observation.battery(device));
         }
         if let Some(truth) = observation.truth.as_ref().filter(|_| !config.has_meters()) {
             let score = self.against_truth.get_or_insert_default();

@@ -2,6 +2,7 @@
 
 use super::{Snapshot, Status, table};
 use crate::pipeline::PipelineHandle;
+use crate::text::printable;
 
 pub fn summary(status: &Status, handle: &PipelineHandle) -> String {
     let (config, metrics) = (handle.config(), handle.metrics());
@@ -31,13 +32,17 @@ pub fn summary(status: &Status, handle: &PipelineHandle) -> String {
             score.sent, score.right, score.wrong
         ));
     }
+    lines.extend(outages(&snapshot));
+    if let Some(faults) = &snapshot.policy_faults {
+        lines.push(format!("policy command faults: {}", table::counts(faults)));
+    }
     if let Some((airtime, latency_s)) = metrics.airtime().zip(metrics.latency.quantile_s(0.99)) {
         lines.push(format!(
             "power on the air {:.1} % of the time; p99 latency {:.2} ms",
             100.0 * airtime,
             1e3 * latency_s
         ));
-        lines.push(format!("radio faults: {}", table::faults(&snapshot)));
+        lines.push(format!("radio faults: {}", table::counts(&snapshot.faults)));
     }
     let dropped = |what| format!("{what} were dropped {}", metrics.drop_cause());
     for (count, what) in [
@@ -51,4 +56,25 @@ pub fn summary(status: &Status, handle: &PipelineHandle) -> String {
         }
     }
     lines.join("\n  ")
+}
+
+/// Which batteries ran empty, in the order in which they did. Without the simulator, the node can only infer it.
+fn outages(snapshot: &Snapshot) -> Option<String> {
+    let is_simulated = snapshot.devices.iter().any(|device| device.simulated_battery.is_some());
+    let mut emptied = Vec::from_iter(snapshot.devices.iter().filter_map(|device| {
+        let battery = device.simulated_battery.as_ref().unwrap_or(&device.battery);
+        Some((battery.first_outage_s?, battery.outages, printable(&device.name)))
+    }));
+    emptied.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let listed = emptied.iter().map(|(time_s, outages, name)| match outages {
+        1 => format!("{name} at {time_s:.1} s"),
+        _ => format!("{name} at {time_s:.1} s ({outages} times in all)"),
+    });
+    let listed = if emptied.is_empty() { "none".into() } else { listed.collect::<Vec<_>>().join(", ") };
+    let title = if is_simulated {
+        "simulated batteries that ran empty"
+    } else {
+        "batteries that seem to have run empty, as they fell silent when low"
+    };
+    (snapshot.blocks > 0).then(|| format!("{title}: {listed}"))
 }

@@ -1,9 +1,10 @@
 //! The live table for a terminal.
 
-use std::fmt::Write;
+use std::collections::BTreeMap;
 
 use console::{Alignment, pad_str, truncate_str};
 
+use super::battery_grid::battery_grid;
 use super::line::{list, tones};
 use super::{DeviceMeter, DeviceSnapshot, SlotSnapshot, Snapshot};
 use crate::text::{excerpt, printable};
@@ -12,26 +13,19 @@ use crate::units::ratio_to_db;
 const NAME_COLUMNS: usize = 14;
 const LISTED_SLOTS: usize = 6;
 const SLOTS_PER_LINE: usize = 3;
+pub(super) const HEIGHTS: [char; 9] = ['·', '▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'];
 
 /// The live table, in at most `rows` lines. It fits 80 columns.
 pub fn table(snapshot: &Snapshot, rows: usize) -> String {
     let Some(latest) = &snapshot.latest else { return "waiting for the first block".into() };
-    let mut head = format!(
-        "block {}   policy {}   {} W on {} subchannels at {} MHz{}\n\n",
+    let head = format!(
+        "block {}   policy {}   {} W on {} subchannels at {} MHz{}",
         latest.block,
         printable(&snapshot.policy),
         snapshot.total_w,
         snapshot.subchannels,
         snapshot.center_hz / 1e6,
         if snapshot.simulated { "   (simulated)" } else { "" },
-    );
-    let charge_title = if snapshot.simulated { "sim. charge" } else { "charge" };
-    let shares_time = latest.slots.is_some();
-    let harvest_title = if shares_time { "uW DC" } else { "mW in" };
-    let heard_title = if snapshot.meters.is_some() { "meter" } else { "pilots" };
-    head += &row(
-        "device",
-        ["level", "state", heard_title, "gain dB", harvest_title, charge_title].map(String::from),
     );
     let (timing, ms) = (&snapshot.timing, |seconds: Option<f64>| number(seconds.map(|s| s * 1e3), 2, " ms"));
     let foot = format!(
@@ -48,15 +42,43 @@ pub fn table(snapshot: &Snapshot, rows: usize) -> String {
         ms(timing.latency_s),
         ms(timing.latency_p99_s),
         ms(timing.margin_s),
-        faults(snapshot),
+        counts(&snapshot.faults),
         notes(snapshot),
     );
-    let room = rows.saturating_sub(head.lines().count() + foot.lines().count() + 2).max(1);
-    head.extend(snapshot.devices.iter().take(room).map(|device| device_row(device, shares_time)));
-    if snapshot.devices.len() > room {
-        let _ = writeln!(head, "and {} more", snapshot.devices.len() - room);
+    let mut devices: Vec<_> = snapshot.devices.iter().collect();
+    devices.sort_by_key(|device| device.need_rank);
+    // The batteries take the lines that they need, and the neediest devices' details what is left.
+    let room = rows.saturating_sub(foot.lines().count() + 3);
+    let mut lines = [vec![head, String::new()], battery_grid(&devices, room)].concat();
+    let detailed = room.saturating_sub(lines.len());
+    if detailed > 0 {
+        let dc = DcColumn::new(snapshot, latest.slots.is_some());
+        let heard = if snapshot.meters.is_some() { "meter" } else { "pilots" };
+        let titles = ["level", "state", heard, "gain dB", "mW RF", dc.title].map(String::from);
+        lines.extend([String::new(), row("device", titles)]);
+        lines.extend(devices.iter().take(detailed).map(|device| device_row(device, &dc)));
     }
-    head + &foot
+    lines.join("\n") + "\n" + &foot
+}
+
+/// The last column: what the node expects of the harvester, or else what a simulated one gives.
+struct DcColumn {
+    title: &'static str,
+    cell: fn(&DeviceSnapshot) -> String,
+}
+
+impl DcColumn {
+    fn new(snapshot: &Snapshot, shares_time: bool) -> DcColumn {
+        if shares_time {
+            DcColumn { title: "uW DC", cell: |device| number(device.dc_w.map(|dc_w| dc_w * 1e6), 1, "") }
+        } else if snapshot.simulated {
+            let cell =
+                |device: &DeviceSnapshot| number(device.simulated_dc_harvest_w.map(|dc_w| dc_w * 1e3), 2, "");
+            DcColumn { title: "sim. mW DC", cell }
+        } else {
+            DcColumn { title: "", cell: |_| String::new() }
+        }
+    }
 }
 
 /// The longest slots, each with its share of the time and its power.
@@ -65,7 +87,7 @@ fn slot_lines(slots: &[SlotSnapshot]) -> String {
     longest.sort_by(|a, b| b.share.total_cmp(&a.share));
     let listed = if slots.len() > LISTED_SLOTS { LISTED_SLOTS - 1 } else { slots.len() };
     let describe = |slot: &&SlotSnapshot| {
-        format!("{:.0} % on {} at {:.2} W", 100.0 * slot.share, slot.subchannel, slot.power_w)
+        format!("{:.0} % on #{} at {:.2} W", 100.0 * slot.share, slot.subchannel, slot.power_w)
     };
     let mut cells: Vec<String> = longest[..listed].iter().map(describe).collect();
     cells.extend((listed < slots.len()).then(|| format!("and {} more", slots.len() - listed)));
@@ -73,7 +95,7 @@ fn slot_lines(slots: &[SlotSnapshot]) -> String {
     format!("\nslots   {}", if lines.is_empty() { "none".into() } else { lines.join("\n        ") })
 }
 
-fn device_row(device: &DeviceSnapshot, shares_time: bool) -> String {
+fn device_row(device: &DeviceSnapshot, dc: &DcColumn) -> String {
     let pilots = match (&device.meter, &device.slot) {
         (Some(meter), _) => meter_cell(meter),
         (None, Some(slot)) if device.subchannels.is_empty() => format!("({})", printable(slot)),
@@ -84,12 +106,8 @@ fn device_row(device: &DeviceSnapshot, shares_time: bool) -> String {
         if device.out_of_reach { "unreachable".into() } else { printable(&device.state) },
         pilots,
         number(device.gains.iter().copied().reduce(f64::max).map(ratio_to_db), 1, ""),
-        if shares_time {
-            number(device.dc_w.map(|dc_w| dc_w * 1e6), 1, "")
-        } else {
-            number(device.harvest_w.map(|harvest_w| harvest_w * 1e3), 2, "")
-        },
-        number(device.simulated_charge.or(device.charge).map(|charge| charge * 100.0), 1, " %"),
+        number(device.harvest_w.map(|rf_w| rf_w * 1e3), 2, ""),
+        (dc.cell)(device),
     ];
     row(&printable(&device.name), cells)
 }
@@ -109,6 +127,7 @@ fn notes(snapshot: &Snapshot) -> String {
     let (records, samples) = (snapshot.dropped_records, snapshot.dropped_samples);
     let is_relative = |meter: &DeviceMeter| meter.relative && meter.age_s.is_some();
     let notes = [
+        snapshot.policy_faults.as_ref().map(|faults| format!("command faults: {}", counts(faults))),
         snapshot.meters.as_ref().map(|meters| format!("meters  {}", meters.messages())),
         snapshot
             .devices
@@ -117,7 +136,7 @@ fn notes(snapshot: &Snapshot) -> String {
             .any(is_relative)
             .then(|| "note    rel.: gain and uW are relative, as no point of that meter is known".into()),
         snapshot.power_is_relative.then(|| relative("watts", "tx")),
-        (snapshot.gains_are_relative && snapshot.meters.is_none()).then(|| relative("gains and mW in", "rx")),
+        (snapshot.gains_are_relative && snapshot.meters.is_none()).then(|| relative("gains and mW RF", "rx")),
         snapshot
             .devices
             .iter()
@@ -136,8 +155,8 @@ fn notes(snapshot: &Snapshot) -> String {
 }
 
 /// Every kind of fault that has happened, with its count.
-pub(super) fn faults(snapshot: &Snapshot) -> String {
-    fault_list(snapshot.faults.iter().map(|(name, &count)| (name.as_str(), count)))
+pub(super) fn counts(faults: &BTreeMap<String, u64>) -> String {
+    fault_list(faults.iter().map(|(name, &count)| (name.as_str(), count)))
 }
 
 pub(crate) fn fault_list<'a>(counts: impl IntoIterator<Item = (&'a str, u64)>) -> String {
@@ -146,10 +165,10 @@ pub(crate) fn fault_list<'a>(counts: impl IntoIterator<Item = (&'a str, u64)>) -
     if seen.is_empty() { "none".into() } else { seen.join(", ") }
 }
 
-fn row(name: &str, [level, state, pilots, gain, harvest, charge]: [String; 6]) -> String {
+fn row(name: &str, [level, state, pilots, gain, rf, dc]: [String; 6]) -> String {
     let name = pad_str(name, NAME_COLUMNS, Alignment::Left, Some("~"));
     let pilots = pad_str(&pilots, 15, Alignment::Left, Some("~"));
-    format!("{name} {level:<8} {state:<11} {pilots} {gain:>7} {harvest:>7} {charge:>11}\n")
+    format!("{name} {level:<8} {state:<11} {pilots} {gain:>7} {rf:>7} {dc:>11}").trim_end().into()
 }
 
 fn number(value: Option<f64>, decimals: usize, unit: &str) -> String {
@@ -158,7 +177,6 @@ fn number(value: Option<f64>, decimals: usize, unit: &str) -> String {
 
 /// The allocation across the band, in at most 56 characters.
 fn bars(power_w: &[f64]) -> String {
-    const HEIGHTS: [char; 9] = ['·', '▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'];
     let columns: Vec<f64> =
         power_w.chunks(power_w.len().div_ceil(56).max(1)).map(|part| part.iter().sum()).collect();
     let highest = columns.iter().copied().fold(f64::MIN_POSITIVE, f64::max);

@@ -141,7 +141,7 @@ fn a_real_radio_is_relative_until_its_full_scale_is_stated() {
         table(&Snapshot { latest: running.latest.clone(), ..snapshot }, 50)
     };
     let both = table_of(&[]);
-    assert!(both.contains("watts are relative") && both.contains("gains and mW in are relative"), "{both}");
+    assert!(both.contains("watts are relative") && both.contains("gains and mW RF are relative"), "{both}");
     assert!(!both.contains("sim"), "{both}");
     assert!(!table_of(&["radio.tx_full_scale_dbm=37"]).contains("watts are relative"));
     assert!(!table_of(&["radio.tx_full_scale_dbm=37", "radio.rx_full_scale_dbm=-20"]).contains("relative"));

@@ -1,6 +1,7 @@
 //! wptd as a service, tested through its binary.
 
 mod aids;
+mod batteries;
 mod clients;
 #[path = "../common/mod.rs"]
 mod common;
@@ -10,4 +11,5 @@ mod notify;
 mod records;
 mod reference;
 mod reload;
+mod report;
 mod support;

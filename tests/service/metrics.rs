@@ -43,6 +43,11 @@ fn the_metrics_agree_with_the_status() {
         (r#"wptd_device_level{device="c",level="high"}"#, 0.0),
         (r#"wptd_device_slots_total{device="c",held="report"}"#, number(&device["slots"]["report"])),
         (r#"wptd_device_cfo_hertz{device="c"}"#, number(&device["cfo_hz"])),
+        (r#"wptd_device_rf_joules_total{device="c"}"#, number(&device["rf_j"])),
+        (
+            r#"wptd_device_simulated_time_to_empty_seconds{device="c"}"#,
+            number(&device["simulated_battery"]["time_to_empty_s"]),
+        ),
         (r#"wptd_device_harvest_watts{device="c"}"#, number(&device["harvest_w"])),
         (r#"wptd_device_harvest_joules_total{device="c"}"#, number(&device["harvested_j"])),
     ] {
@@ -83,7 +88,7 @@ fn the_status_the_metrics_and_the_table_show_slots_dc_power_and_a_device_out_of_
     }
     let table = wptd::telemetry::table(&serde_json::from_value(status.clone()).unwrap(), 50);
     println!("{table}");
-    let slot = format!("% on {} at {:.2} W", slot["subchannel"], number(&slot["power_w"]));
+    let slot = format!("% on #{} at {:.2} W", slot["subchannel"], number(&slot["power_w"]));
     for phrase in [&slot, &format!("{:.1}", 1e6 * dc_w), "uW DC", "unreachable"] {
         assert!(table.contains(phrase), "{phrase}");
     }
@@ -100,7 +105,10 @@ fn the_manual_lists_every_metric_and_every_key_of_the_status() {
     let listed =
         MANUAL.lines().filter(|line| line.starts_with("| `wptd_")).filter_map(|line| line.split('`').nth(1));
     assert_eq!(served, listed.collect::<Vec<_>>());
-    for part in [&status, &status["latest"], &status["timing"], &status["reloads"], &status["devices"][0]] {
+    let device = &status["devices"][0];
+    for part in
+        [&status, &status["latest"], &status["timing"], &status["reloads"], device, &device["battery"]]
+    {
         for key in part.as_object().unwrap().keys() {
             assert!(MANUAL.contains(&format!("`{key}`")), "docs/metrics.md lacks {key}");
         }

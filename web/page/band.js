@@ -1,26 +1,15 @@
 // The two charts across the band: the allocation's waterfall and the uplink spectrum.
 
-/** @import { Range, Row, Status } from "./types.js" */
+/** @import { Device, Range, Row, Status } from "./types.js" */
+import { HEAT_SCALE, heat } from "./heat.js";
 import { Plot, colour, ticks } from "./plot.js";
 import { decibels, find, prefix, scaled, short, write } from "./text.js";
 
 const WATERFALL_BLOCKS = 100;
-/** The colour map, from no power (dark) to the most (light). */
-const HEAT = ["#121a2b", "#34479a", "#7b4fb5", "#c8558f", "#f2764f", "#fdb53c", "#fff2a8"];
 const GUTTER = 42;
 const SPECTRUM_DEPTH_DB = 70;
-
-/** @param {number} share From 0 to 1. */
-function heat(share) {
-  const at = Math.min(share, 1) * (HEAT.length - 1);
-  const index = Math.min(Math.floor(at), HEAT.length - 2);
-  const channel = (/** @type {number} */ stop, /** @type {number} */ first) =>
-    parseInt(HEAT[stop]?.slice(first, first + 2) ?? "", 16);
-  const mixed = [1, 3, 5].map((first) => {
-    return channel(index, first) + (at - index) * (channel(index + 1, first) - channel(index, first));
-  });
-  return `rgb(${mixed.join()})`;
-}
+/** In pixels. */
+const NARROWEST_BAR = 2;
 
 /**
  * @param {Status} status
@@ -41,7 +30,7 @@ export function drawWaterfall(status, history) {
     (2 * status.total_w * (rows[0]?.width ?? 1)) / status.subchannels,
     ...rows.map(strongest),
   );
-  find("#scale").style.background = `linear-gradient(to right, ${HEAT.join()})`;
+  find("#scale").style.background = HEAT_SCALE;
   write(find("#scale-top"), scaled(top_w, "W", 2) + (status.power_is_relative ? " (relative)" : ""));
 
   const plot = new Plot(find("#waterfall"), { x: across(status), y: [WATERFALL_BLOCKS, 0], left: GUTTER });
@@ -80,6 +69,25 @@ function spectrumLevels({ meters, latest, subchannels, devices }) {
   );
 }
 
+/**
+ * The devices that reported each subchannel, strongest first.
+ * @param {Device[]} devices
+ */
+function reportersOf(devices) {
+  /** @type {Map<number, {device: Device, gain: number}[]>} */
+  const reporters = new Map();
+  for (const device of devices) {
+    device.subchannels.forEach((subchannel, at) => {
+      reporters.set(subchannel, [
+        ...(reporters.get(subchannel) ?? []),
+        { device, gain: device.gains[at] ?? 0 },
+      ]);
+    });
+  }
+  for (const sharers of reporters.values()) sharers.sort((a, b) => b.gain - a.gain);
+  return reporters;
+}
+
 /** @param {Status} status */
 export function drawSpectrum(status) {
   write(find("#spectrum-title"), status.meters ? "Each device's best subchannel" : "Uplink spectrum");
@@ -91,26 +99,42 @@ export function drawSpectrum(status) {
   if (peak_dbm > top_dbm || peak_dbm < top_dbm - 25) top_dbm = 10 * Math.ceil(peak_dbm / 10);
   /** @type {Range} */
   const range = [top_dbm - SPECTRUM_DEPTH_DB, top_dbm];
-  const plot = new Plot(find("#spectrum"), { x: across(status), y: range, left: GUTTER, top: 12 });
+  const plot = new Plot(find("#spectrum"), { x: across(status), y: range, left: GUTTER, top: 22 });
   plot.rules(ticks(range, 4));
 
-  const owners = new Map(status.devices.flatMap((device) => device.subchannels.map((at) => [at, device])));
   const step = plot.x(1) - plot.x(0);
-  const half = step * (step > 4 ? 0.36 : 0.5);
-  /** @param {number} subchannel @param {string} fill */
-  const bar = (subchannel, fill) => {
-    const x = plot.x(subchannel);
-    plot.box(fill, x - half, plot.y(levels_dbm[subchannel] ?? -Infinity), x + half, plot.bottom + 1);
-  };
-  const faint = colour("faint");
-  levels_dbm.forEach((_, subchannel) => bar(subchannel, faint));
-  for (const [subchannel, { name, level }] of owners) {
-    const fill = colour(level ?? "soft");
-    bar(subchannel, fill);
-    if (plot.pen.measureText(name).width < 1.3 * step) {
-      plot.label(name, plot.x(subchannel), plot.y(levels_dbm[subchannel] ?? -Infinity) - 6, fill);
-    }
-  }
+  const width = step * (step > 4 ? 0.8 : 1);
+  const [reporters, faint] = [reportersOf(status.devices), colour("faint")];
+  levels_dbm.forEach((level_dbm, subchannel) => {
+    const [left, all] = [plot.x(subchannel) - width / 2, reporters.get(subchannel) ?? []];
+    const [strongest] = all;
+    if (!strongest) return plot.box(faint, left, plot.y(level_dbm), left + width, plot.bottom + 1);
+    // The level is the strongest device's. Those that share its subchannel stand beside it, as many as fit,
+    // each as high as its own gain.
+    const sharers = all.slice(0, Math.max(1, Math.floor(width / NARROWEST_BAR)));
+    sharers.forEach(({ device, gain }, at) => {
+      const [from, until] = [
+        left + (at * width) / sharers.length,
+        left + ((at + 1) * width) / sharers.length,
+      ];
+      const top = plot.y(level_dbm + decibels(gain / strongest.gain));
+      plot.box(
+        colour(device.level ?? "soft"),
+        from + (at > 0 && until - from > 3 ? 1 : 0),
+        top,
+        until,
+        plot.bottom + 1,
+      );
+      if (plot.pen.measureText(device.name).width < 1.3 * step && at < 2) {
+        plot.label(
+          device.name,
+          plot.x(subchannel),
+          plot.y(level_dbm) - 6 - 10 * at,
+          colour(device.level ?? "soft"),
+        );
+      }
+    });
+  });
 
   const middle = (status.subchannels - 1) / 2;
   for (const offset_hz of spurs_hz) {

@@ -1,29 +1,28 @@
-// A row for each device: its level, reported gains and estimated harvest over time, on shared scales.
+// A row for each device: its battery since the start, and its recent gains and RF power on shared scales.
 
-/** @import { Device, Range, Row, Status } from "./types.js" */
+/** @import { Charges, Device, Range, Row, Status } from "./types.js" */
+import { chargeRange, describeBattery, drawBattery } from "./batteries.js";
 import { Plot, colour, roundUp, timeSpan } from "./plot.js";
-import { UNKNOWN, decibels, find, fixed, prefix, scaled, short, write } from "./text.js";
+import { UNKNOWN, announce, decibels, fill, find, fixed, prefix, scaled, short, write } from "./text.js";
 
-/** The harvest swings from block to block, so its line and figure are the mean of this many. */
+/** The RF power swings from block to block, so its line and figure are the mean of this many. */
 const MEAN_BLOCKS = 20;
 /** The style sheet gives these rows the room. */
 const WITH_TIME_AXIS = ":last-child, :nth-child(6n)";
+const NO_SERIES = { flags: [], charge: [], simulated_charge: [] };
 const WORRYING_STATES = ["silent", "hibernating"];
 
 /**
  * @param {Status} status
  * @param {Row[]} rows
+ * @param {Charges} charges
  */
-export function drawDevices(status, rows) {
-  const [list, template] = [find("#device-list"), find("#device")];
-  if (list.children.length !== status.devices.length && template instanceof HTMLTemplateElement) {
-    list.replaceChildren(...status.devices.map(() => template.content.cloneNode(true)));
-  }
+export function drawDevices(status, rows, charges) {
+  const elements = fill(find("#device-list"), "#device", status.devices.length);
   const harvests = status.devices.map((_, index) => runningMean(rows, index));
   const top_w = roundUp(Math.max(...harvests.map((means) => Math.max(0, ...means.map(([, w]) => w ?? 0)))));
   const unit = prefix(top_w);
   const [x, gains_db] = [timeSpan(rows), gainRange(rows)];
-  const elements = [...list.children];
   const inView = elements.map((element) => {
     const { top, bottom } = element.getBoundingClientRect();
     return bottom > -innerHeight && top < 2 * innerHeight;
@@ -36,24 +35,30 @@ export function drawDevices(status, rows) {
     const harvestIsRelative =
       device.meter?.relative ?? (status.gains_are_relative || status.power_is_relative);
     const gainsAreRelative = status.gains_are_relative || device.meter?.relative;
+    element.id = `device-${index}`;
+    describeBattery(element, device);
     describe(element, device);
-    describeDc(find(".dc", element), device, harvestIsRelative);
+    describeDc(element, device, harvestIsRelative);
     write(find(".gain-title", element), gainsAreRelative ? "Rel. gains" : "Gains");
-    write(find(".harvest-title", element), harvestIsRelative ? "Rel. harvest" : "Est. harvest");
+    write(find(".harvest-title", element), harvestIsRelative ? "Rel. RF in" : "Est. RF in");
     write(find(".harvest", element), fixed(means.at(-1)?.[1] ?? null, 1 / unit.size, 2, `${unit.letter}W`));
     if (!inView[index]) return;
 
     const axis = element.matches(WITH_TIME_AXIS);
+    const series = charges.batteries[charges.names.indexOf(device.name)] ?? NO_SERIES;
+    /** @type {Range} */
+    const run_s = [0, Math.max(10, charges.spans_s.at(-1)?.[1] ?? 0)];
+    const battery = new Plot(find(".battery", element), { x: run_s, y: chargeRange(series), left: 42, axis });
+    drawBattery(battery, charges.spans_s, series);
+    if (axis) battery.elapsedAxis();
     const gains = new Plot(find(".gains", element), { x, y: gains_db, axis });
     gains.rules(gains_db);
     drawGains(gains, rows, index);
     const harvest = new Plot(find(".harvests", element), { x, y: [0, top_w], axis });
     harvest.rules([0, top_w], (power_w) => short(power_w / unit.size));
     harvest.line(means, colour("ink"), 1.5);
-    for (const plot of [gains, harvest]) {
-      drawLevels(plot, rows, index);
-      if (axis) plot.timeAxis(status);
-    }
+    drawLevels(gains, rows, index);
+    if (axis) [gains, harvest].forEach((plot) => plot.timeAxis(status));
   });
 }
 
@@ -61,20 +66,12 @@ export function drawDevices(status, rows) {
  * @param {Element} element
  * @param {Device} device
  */
-function describe(element, { name, level, state, slot, gains, charge, simulated_charge, meter }) {
-  write(find("h3", element), name);
-  find("h3", element).title = name;
-  write(find(".level", element), level ?? "unknown");
-  find(".level", element).dataset.level = level ?? "";
+function describe(element, { state, slot, gains, meter }) {
   const isOdd = slot !== null && !["report", "silent"].includes(slot);
   const problem = meter?.problem?.replaceAll("_", " ");
   const isWorrying = WORRYING_STATES.includes(state);
   if (problem && !isWorrying) write(find(".state", element), problem, true);
   else write(find(".state", element), isOdd ? `${state}, ${slot}` : state, isWorrying);
-  const [shown, source] =
-    simulated_charge === null ? [charge, "charge"] : [simulated_charge, "simulated charge"];
-  write(find(".charge", element), shown === null ? "" : `${source} ${fixed(shown, 100, 1, "%")}`);
-  find(".charge", element).classList.toggle("simulated", simulated_charge !== null);
   write(find(".gain", element), gains.length > 0 ? fixed(decibels(Math.max(...gains)), 1, 1, "dB") : UNKNOWN);
 }
 
@@ -83,10 +80,15 @@ function describe(element, { name, level, state, slot, gains, charge, simulated_
  * @param {Device} device
  * @param {boolean} isRelative
  */
-function describeDc(element, { dc_w, out_of_reach }, isRelative) {
+function describeDc(element, { dc_w, out_of_reach, simulated_dc_harvest_w, simulated_load_w }, isRelative) {
   const expected = dc_w === null ? "" : `${isRelative ? "rel." : "expected"} DC ${scaled(dc_w, "W")}`;
-  write(element, out_of_reach ? "out of reach" : expected, out_of_reach);
-  element.hidden = element.textContent === "";
+  write(find(".dc", element), out_of_reach ? "out of reach" : expected, out_of_reach);
+  find(".dc", element).hidden = !out_of_reach && expected === "";
+  const isKnown = simulated_dc_harvest_w !== null && simulated_load_w !== null;
+  const truth = isKnown
+    ? `DC ${scaled(simulated_dc_harvest_w, "W", 2)}, load ${scaled(simulated_load_w, "W", 2)}`
+    : "";
+  announce(find(".balance", element), truth);
 }
 
 /**

@@ -1,7 +1,8 @@
 // Polls the daemon's feed a few times a second, and shows a notice when it does not answer.
 
-/** @import { Row, Status } from "./types.js" */
+/** @import { Charges, Row, Status } from "./types.js" */
 import { drawSpectrum, drawWaterfall } from "./band.js";
+import { drawNeeds } from "./batteries.js";
 import { drawDevices } from "./devices.js";
 import { drawMeters } from "./meters.js";
 import { drawFaults, drawHeader, drawLatency, drawTiles } from "./overview.js";
@@ -10,6 +11,8 @@ import { announce, duration, find, write } from "./text.js";
 
 const POLL_MS = 250;
 const IDLE_POLL_MS = 1000;
+/** The charges are fetched whole, and change slowly. */
+const CHARGES_POLL_MS = 2000;
 const FETCH_TIMEOUT_MS = 4000;
 const KEPT_BLOCKS = 600;
 const STATES = {
@@ -24,17 +27,23 @@ const STATES = {
 let status = null;
 /** @type {Row[]} */
 let rows = [];
+/** @type {Charges} */
+let charges = { spans_s: [], names: [], batteries: [] };
+let chargesDueAt = 0;
 let heardAt = new Date();
+
+/** @param {string} route */
+async function fetchJson(route) {
+  const answer = await fetch(route, { signal: AbortSignal.timeout(FETCH_TIMEOUT_MS) });
+  if (!answer.ok) throw new Error(`the daemon answered ${answer.status}`);
+  return answer.json();
+}
 
 /**
  * @param {number} from The first block that is wanted.
  * @returns {Promise<{status: Status, rows: Row[]}>}
  */
-async function fetchFeed(from) {
-  const answer = await fetch(`page/feed?from=${from}`, { signal: AbortSignal.timeout(FETCH_TIMEOUT_MS) });
-  if (!answer.ok) throw new Error(`the daemon answered ${answer.status}`);
-  return answer.json();
-}
+const fetchFeed = (from) => fetchJson(`page/feed?from=${from}`);
 
 /** @param {Status} status */
 const names = ({ devices }) => JSON.stringify(devices.map(({ name }) => name));
@@ -47,7 +56,11 @@ async function listen() {
       // Another run, which counts its blocks afresh and may have another page.
       if (feed.status.release !== status.release) location.reload();
       feed = await fetchFeed(0);
-      rows = [];
+      [rows, chargesDueAt] = [[], 0];
+    }
+    if (performance.now() >= chargesDueAt && !document.hidden) {
+      charges = await fetchJson("page/charges");
+      chargesDueAt = performance.now() + CHARGES_POLL_MS;
     }
     const all = rows.concat(feed.rows);
     if (status && names(status) !== names(feed.status)) {
@@ -80,7 +93,8 @@ function draw() {
   drawTiles(status);
   drawFaults(status);
   drawMeters(status);
-  drawDevices(status, rows);
+  drawNeeds(status.devices);
+  drawDevices(status, rows, charges);
   drawSlots(status);
   drawWaterfall(status, rows);
   drawSpectrum(status);

@@ -10,8 +10,9 @@ const sum = (values) => values.reduce((total, value) => total + value, 0);
 /** @param {Status} status */
 export function drawHeader(status) {
   find("#simulated").hidden = !status.simulated;
+  const failures = sum(Object.values(status.policy_faults ?? {}));
   const setup = [
-    `Policy ${status.policy}`,
+    `Policy ${status.policy}${failures > 0 ? ` (failed in ${counted(failures, "block")})` : ""}`,
     scaled(status.center_hz, "Hz", 7),
     `${status.subchannels} × ${scaled(status.spacing_hz, "Hz")}`,
     `${scaled(status.block_s, "s")} blocks`,
@@ -34,7 +35,7 @@ export function drawTiles(status) {
   const { latest, timing, devices } = status;
   write(find("#block"), latest ? latest.block.toLocaleString("en") : UNKNOWN);
   const simulated = status.simulated ? " simulated" : "";
-  write(find("#uptime"), duration(status.blocks * status.block_s) + simulated);
+  write(find("#uptime"), duration(Math.floor(status.blocks * status.block_s)) + simulated);
 
   const kind = status.simulated ? " (simulated)" : status.power_is_relative ? " (relative)" : "";
   write(find("#power-title"), `Power${kind}`);
@@ -82,6 +83,8 @@ export function drawLatency(status, rows) {
 /** @param {Status} status */
 export function drawFaults(status) {
   drawCounts(find("#faults"), status.faults);
+  find("#command").hidden = status.policy_faults === null;
+  drawCounts(find("#policy-faults"), status.policy_faults ?? {});
 }
 
 /**

@@ -1,7 +1,7 @@
 // A canvas with two linear axes, drawn at the screen's own resolution.
 
 /** @import { Range, Row, Status } from "./types.js" */
-import { short } from "./text.js";
+import { short, timeUnit } from "./text.js";
 
 const AXIS_HEIGHT = 16;
 const theme = getComputedStyle(document.documentElement);
@@ -134,6 +134,44 @@ export class Plot {
     for (const age_s of ticks([0, (newest - oldest) * block_s], (this.right - this.left) / 70)) {
       this.mark(age_s === 0 ? "now" : `−${short(age_s)} s`, newest - age_s / block_s);
     }
+  }
+
+  /**
+   * Labels an axis whose values are seconds.
+   * @param {number} [origin_s] The time that is called 0.
+   */
+  elapsedAxis(origin_s = 0) {
+    const [from_s, until_s] = this.ranges.x;
+    const { name, size } = timeUnit(until_s - from_s);
+    const range = /** @type {Range} */ ([from_s, until_s].map((time_s) => (time_s - origin_s) / size));
+    for (const time of ticks(range, (this.right - this.left) / 64)) {
+      this.mark(`${short(time, 9)} ${name}`, origin_s + time * size);
+    }
+  }
+
+  /**
+   * A line through the least and the most of every bin, so that no short dip is lost. It passes over short gaps.
+   * @param {Range[]} spans
+   * @param {(Range | null)[]} bins
+   * @param {string} stroke
+   * @param {number} width
+   */
+  extremes(spans, bins, stroke, width) {
+    /** @type {[x: number, y: number | null][]} */
+    const points = [];
+    const longestGap = (this.ranges.x[1] - this.ranges.x[0]) / 200;
+    spans.forEach(([from, until], bin) => {
+      const [[least, most], [lastX, lastY]] = [bins[bin] ?? [null, null], points.at(-1) ?? [from, null]];
+      if (least === null || most === null) return;
+      if (from - lastX > longestGap) points.push([from, null]);
+      const next = bins[bin + 1] ?? [least, most];
+      const falls = lastY === null ? next[0] + next[1] < least + most : lastY > (least + most) / 2;
+      // A bin of one value goes on from the last, or the line would be a staircase.
+      if (least < most || lastY === null || from - lastX > longestGap)
+        points.push([from, falls ? most : least]);
+      points.push([until, falls ? least : most]);
+    });
+    this.line(points, stroke, width);
   }
 
   /**

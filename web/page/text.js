@@ -33,6 +33,20 @@ export function announce(element, text) {
   element.hidden = text === "";
 }
 
+/**
+ * Gives a list `count` copies of a template's one element, and returns them.
+ * @param {HTMLElement} list
+ * @param {string} selector
+ * @param {number} count
+ */
+export function fill(list, selector, count) {
+  const template = find(selector);
+  if (list.children.length !== count && template instanceof HTMLTemplateElement) {
+    list.replaceChildren(...Array.from({ length: count }, () => template.content.cloneNode(true)));
+  }
+  return [...list.children].filter((child) => child instanceof HTMLElement);
+}
+
 /** @param {number} ratio */
 export const decibels = (ratio) => 10 * Math.log10(ratio);
 
@@ -75,10 +89,30 @@ export function scaled(value, unit, digits = 3) {
 /** @param {number} seconds */
 export function duration(seconds) {
   const [whole, minutes] = [Math.floor(seconds), Math.floor(seconds / 60)];
-  if (minutes === 0) return `${whole} s`;
+  if (minutes === 0) return `${Number(seconds.toFixed(seconds < 1 ? 3 : 1))} s`;
   return minutes < 60
     ? `${minutes} min ${whole % 60} s`
     : `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
+}
+
+/**
+ * The largest unit of time of which `seconds` holds at least two.
+ * @param {number} seconds
+ */
+export function timeUnit(seconds) {
+  const units = Object.entries({ d: 86_400, h: 3600, min: 60, s: 1 });
+  const [name, size] = units.find(([, size]) => seconds >= 2 * size) ?? ["ms", 1e-3];
+  return { name, size };
+}
+
+/**
+ * A forecast, with no more digits than it deserves.
+ * @param {number} seconds
+ */
+export function roughly(seconds) {
+  if (seconds > 365 * 86_400) return "> 1 year";
+  const { name, size } = timeUnit(Math.max(2, seconds));
+  return `${short(seconds / size, 2)} ${name}`;
 }
 
 /**

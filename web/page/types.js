@@ -1,4 +1,4 @@
-// The shape of /page/feed, for the type checker. The browser never loads this file.
+// The shape of /page/feed and /page/charges, for the type checker. The browser never loads this file.
 
 /**
  * @typedef {object} Status The body of /status.
@@ -19,6 +19,7 @@
  * @property {Device[]} devices
  * @property {Record<"airtime" | "latency_s" | "latency_p99_s" | "margin_s", number | null>} timing
  * @property {Record<string, number>} faults
+ * @property {Record<string, number> | null} policy_faults
  * @property {number} dropped_records
  * @property {number} dropped_samples
  * @property {{refusal: string | null}} reloads
@@ -46,15 +47,43 @@
  */
 
 /**
- * @typedef {object} Device
+ * @typedef {object} Battery What the live page and a report both know of a device.
  * @property {string} name
- * @property {string} state
  * @property {Level | null} level
+ * @property {number | null} charge
+ * @property {Outlook} battery
+ * @property {number | null} simulated_charge
+ * @property {Outlook | null} simulated_battery
+ * @property {number} need_rank
+ */
+
+/**
+ * @typedef {object} Outlook
+ * @property {boolean} empty
+ * @property {number} outages
+ * @property {number | null} first_outage_s
+ * @property {number | null} charge_per_s
+ * @property {number | null} time_to_empty_s
+ */
+
+/**
+ * @typedef {object} BatterySeries Each list has an entry for each bin of time, or none at all.
+ * @property {number[]} flags
+ * @property {(Range | null)[]} charge
+ * @property {(Range | null)[]} simulated_charge
+ */
+
+/** @typedef {{spans_s: Range[], names: string[], batteries: BatterySeries[]}} Charges */
+/** @typedef {Battery & LiveDevice} Device */
+
+/**
+ * @typedef {object} LiveDevice
+ * @property {string} state
  * @property {string | null} slot
  * @property {number[]} subchannels
  * @property {number[]} gains
- * @property {number | null} charge
- * @property {number | null} simulated_charge
+ * @property {number | null} simulated_dc_harvest_w
+ * @property {number | null} simulated_load_w
  * @property {{relative: boolean, age_s: number | null, problem: string | null} | null} meter
  * @property {number | null} dc_w
  * @property {boolean} out_of_reach

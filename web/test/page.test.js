@@ -3,7 +3,16 @@ import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { after, test } from "node:test";
-import { LAPTOP, PHONE, ROOT, launchBrowser, reachBlock, startDaemon } from "./support.js";
+import {
+  HOSTILE_NAMES,
+  LAPTOP,
+  PHONE,
+  ROOT,
+  launchBrowser,
+  placesOf,
+  reachBlock,
+  startDaemon,
+} from "./support.js";
 
 /** @import { Page } from "playwright-core" */
 /** @import { TestContext } from "node:test" */
@@ -43,26 +52,6 @@ async function open(context, viewport, ...flags) {
  */
 const reachState = (page, state) => page.locator("#state", { hasText: state }).waitFor();
 
-/**
- * Where across a canvas, from 0 to 1, there are pixels of exactly this colour.
- * @param {Page} page
- * @param {string} selector
- * @param {number} rgb
- */
-function placesOf(page, selector, rgb) {
-  return page.locator(selector).evaluate((/** @type {HTMLCanvasElement} */ canvas, rgb) => {
-    const { width, height } = canvas;
-    const pixels = new DataView(
-      canvas.getContext("2d")?.getImageData(0, 0, width, height).data.buffer ?? new ArrayBuffer(0),
-    );
-    const places = new Set();
-    for (let at = 0; at < pixels.byteLength; at += 4) {
-      if (pixels.getUint32(at) === rgb * 256 + 255) places.add(((at / 4) % width) / width);
-    }
-    return /** @type {number[]} */ ([...places]);
-  }, rgb);
-}
-
 test("shows a live run, marked as simulated", async (context) => {
   const { page } = await open(context, LAPTOP);
   await reachBlock(page, 15);
@@ -84,6 +73,34 @@ test("shows a live run, marked as simulated", async (context) => {
   assert.deepEqual(await placesOf(page, ".device:first-child .gains", low), []);
   assert.ok(await page.locator("#slots").isHidden());
   assert.equal(await page.locator("input, button, form, select").count(), 0);
+});
+
+test("sixty batteries fit the first screen, neediest first", async (context) => {
+  const devices = Array.from({ length: 60 }, (_, index) => ({
+    name: `n${index}`,
+    simulated: { charge: 0.99 - 0.01 * index, capacity_j: index === 7 ? 1 : 1000 },
+  }));
+  const { page } = await open(context, LAPTOP, `--set=devices=${JSON.stringify(devices)}`);
+  await page.locator(".need:first-child", { hasText: /^n7.*\d (s|min)$/ }).waitFor();
+  const others = devices.map(({ name }) => name).filter((name) => name !== "n7");
+  assert.deepEqual(await page.locator(".need-name").allTextContents(), ["n7", ...others.reverse()]);
+  assert.ok(((await page.locator(".need").last().boundingBox())?.y ?? Infinity) < LAPTOP.height / 2);
+});
+
+test("devices that share a subchannel each get a bar of their own height", async (context) => {
+  const { daemon, page } = await open(context, LAPTOP, "--policy-command=exit 3");
+  await page.locator("#policy-faults", { hasText: /dead[1-9]/ }).waitFor();
+  const feed = await (await fetch(`${daemon.url}page/feed`)).json();
+  feed.status.latest.spectrum_w.fill(1e-12)[10] = 1e-7;
+  feed.status.devices = feed.status.devices.slice(0, 2);
+  Object.assign(feed.status.devices[0], { name: "strong", level: "high", subchannels: [10], gains: [1e-2] });
+  Object.assign(feed.status.devices[1], { name: "weak", level: "low", subchannels: [10], gains: [1e-5] });
+  await page.route("**/feed*", (route) => route.fulfill({ json: { ...feed, rows: [] } }));
+  await page.locator("h3", { hasText: "weak" }).waitFor();
+  const height = async (/** @type {number} */ rgb) => (await placesOf(page, "#spectrum", rgb, "down")).length;
+  // The scale is 70 dB deep, and ends at the strong device's level or up to 25 dB above it.
+  const share = (await height(0xc2410c)) / (await height(0x0b7a55));
+  assert.ok(share > 0.3 && share < 0.6, String(share));
 });
 
 test("the waterfall lights the subchannel that has the power", async (context) => {
@@ -116,7 +133,7 @@ test("shows the time slots, the expected DC power and a device that is out of re
 });
 
 test("fits a phone, and keeps names as text", async (context) => {
-  const names = ["<img src=x onerror=alert(1)>", "</script>&amp;\"'", "W".repeat(200), "温度計 🔋"];
+  const names = HOSTILE_NAMES;
   const { page } = await open(
     context,
     PHONE,
@@ -124,7 +141,7 @@ test("fits a phone, and keeps names as text", async (context) => {
   );
   await reachBlock(page, 2);
   assert.deepEqual(await page.locator(".device h3").allTextContents(), names);
-  assert.equal(await page.locator(".device img").count(), 0);
+  assert.equal(await page.locator("main img").count(), 0);
   assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), PHONE.width);
   const sizes = await page
     .locator("main *")
@@ -179,12 +196,15 @@ test("labels the figures of an uncalibrated real radio as relative", async (cont
   await reachBlock(page, 1);
   const feed = await (await fetch(`${daemon.url}page/feed`)).json();
   Object.assign(feed.status, { simulated: false, power_is_relative: true, gains_are_relative: true });
-  for (const device of feed.status.devices) device.simulated_charge = null;
+  for (const device of feed.status.devices) {
+    for (const key of Object.keys(device)) if (key.startsWith("simulated")) device[key] = null;
+  }
   await page.route("**/feed*", (route) => route.fulfill({ json: { ...feed, rows: [] } }));
   await page.locator("#relative", { hasText: "Watts are relative" }).waitFor();
   assert.equal(await page.innerText("#power-title"), "Power (relative)");
   assert.equal(await page.locator(".gain-title").first().innerText(), "Rel. gains");
-  assert.doesNotMatch(await page.innerText("body"), /simulated/i);
+  assert.match(await page.locator(".need").first().innerText(), /^f\s+low\s+–$/);
+  assert.doesNotMatch(await page.innerText("body"), /simulated|sim\./i);
 });
 
 test("shows the meters: which are relative, which see nothing, and the messages", async (context) => {

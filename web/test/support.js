@@ -12,6 +12,14 @@ export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 export const WPTD = process.env.WPTD ?? join(ROOT, "target/debug/wptd");
 export const LAPTOP = { width: 1440, height: 820 };
 export const PHONE = { width: 360, height: 740 };
+export const HOSTILE_NAMES = [
+  "<img src=x onerror=alert(1)>",
+  "</script><script>alert(1)</script>&amp;\"'",
+  "<!--<script>\\ ${x} $& \u2028\n\u202e",
+  "__proto__",
+  "W".repeat(200),
+  "温度計 🔋",
+];
 
 export function launchBrowser() {
   const folders = (process.env.PATH ?? "").split(delimiter);
@@ -60,4 +68,29 @@ export function reachBlock(page, block) {
   const isReached = (/** @type {number} */ least) =>
     Number(document.querySelector("#block")?.textContent?.replaceAll(",", "")) >= least;
   return page.waitForFunction(isReached, block, { timeout: 120_000, polling: 100 });
+}
+
+/**
+ * Where across or down a canvas, from 0 to 1, there are pixels of exactly this colour.
+ * @param {import("playwright-core").Page} page
+ * @param {string} selector
+ * @param {number} rgb
+ * @param {"across" | "down"} [way]
+ */
+export function placesOf(page, selector, rgb, way = "across") {
+  return page.locator(selector).evaluate(
+    (/** @type {HTMLCanvasElement} */ canvas, { rgb, way }) => {
+      const { width, height } = canvas;
+      const pixels = new DataView(
+        canvas.getContext("2d")?.getImageData(0, 0, width, height).data.buffer ?? new ArrayBuffer(0),
+      );
+      const places = new Set();
+      for (let at = 0; at < pixels.byteLength; at += 4) {
+        if (pixels.getUint32(at) !== rgb * 256 + 255) continue;
+        places.add(way === "across" ? ((at / 4) % width) / width : Math.floor(at / 4 / width) / height);
+      }
+      return /** @type {number[]} */ ([...places]);
+    },
+    { rgb, way },
+  );
 }
