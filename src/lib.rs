@@ -41,4 +41,6 @@ pub mod text;
 #[doc(hidden)]
 pub mod units;
 #[doc(hidden)]
+pub mod unused;
+#[doc(hidden)]
 pub mod world;

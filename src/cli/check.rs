@@ -9,6 +9,7 @@ use crate::radio::VirtualTransmitter;
 use crate::safety::{self, DENSITY_LIMIT_DBM, Emission};
 use crate::text::printable;
 use crate::units::{ratio_to_db, w_to_dbm};
+use crate::unused::{self, Purpose};
 use crate::world::room::FileSummary;
 
 /// Validate the config and print what it would radiate, without opening a radio
@@ -28,7 +29,9 @@ pub(super) fn run(args: Args) -> Result<()> {
     } else if config.radio.kind == RadioKind::Virtual && !config.has_meters() {
         crate::world::World::new(&config, 0)?;
     }
-    let lines = [setup(&config)?, links, channel, emission(&config)].concat();
+    let unused =
+        unused::warnings(&config, Purpose::Check).iter().map(|text| format!("warning: {text}")).collect();
+    let lines = [setup(&config)?, links, channel, emission(&config), unused].concat();
     print(&format!("the config is valid\n{}\n", lines.join("\n")))
 }
 

@@ -140,6 +140,10 @@ fn choose_radio(config: &Config, args: &Args) -> Result<(NodeRadio, Truths)> {
     config.refuse_antennas_with_pilots()?;
     crate::safety::refuse_unfit(config)?;
     crate::safety::log_warnings(config);
+    crate::unused::log(config, crate::unused::Purpose::Run);
+    if args.seed != 0 && (config.radio.kind == RadioKind::Soapy || !config.links.is_empty()) {
+        tracing::warn!("--seed is not used, as no device is simulated");
+    }
     let on_links =
         |radio| Links::open(config).map(|links| NodeRadio::Meters(radio, DeviceLinks::Real(links.into())));
     match config.radio.kind {

@@ -17,6 +17,7 @@ use crate::study::trace::Trace;
 use crate::study::{SECONDS_PER_HOUR, limit, network, placement, run_rng};
 use crate::telemetry::logging;
 use crate::text::shown;
+use crate::unused::{self, Purpose};
 use crate::world::room::FileSummary;
 
 /// Unless the config asks for more, the outage share comes from the first run alone: an hour of default blocks.
@@ -56,6 +57,12 @@ pub(super) fn run(args: Args) -> Result<()> {
     FileSummary::of(&config)?.log();
     config.refuse_antennas_with_pilots()?;
     config.policy.command = args.policy.command(&config, false)?;
+    unused::log(&config, Purpose::Simulate);
+    if let Some(reason) =
+        args.spread.and(unused::why_ignored(&config, Purpose::Simulate, "devices.*.simulated.distance_m"))
+    {
+        tracing::warn!("--spread is not used, as {reason}");
+    }
     args.trace.iter().try_for_each(|trace| refuse_overwrite("--trace", trace, &kept))?;
     let seed = args.work.seed;
     let bar = progress_bar(args.runs as usize);

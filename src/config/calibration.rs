@@ -6,18 +6,20 @@ use std::path::{Path, PathBuf};
 use schemars::JsonSchema;
 use serde::de::Error as _;
 use serde::{Deserialize, Deserializer, Serialize};
-use serde_json::Value;
+use serde_json::{Value, json};
 
-use super::Config;
 use super::check::{refuse, within};
+use super::load::in_file;
+use super::{Config, shape};
 use crate::error::{Error, Result};
 use crate::text;
 
 const KEY: &str = "radio.calibration";
 const MAX_FILE_BYTES: u64 = 1 << 20;
+const MAKE_ANEW: &str = "make a new one with `wptd calibrate`";
 
 /// A radio's delay and ripple over a loopback.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Calibration {
     /// The version of the calibration format.
@@ -66,27 +68,43 @@ impl Calibration {
             let remedy = "make it with `wptd calibrate`, or give its path from the working directory";
             return Err(Error::Input(format!("there is no file {}; {remedy}", text::shown(path))));
         }
-        let json = text::parse_json(&text::read(path, MAX_FILE_BYTES)?);
-        json.and_then(|json| Calibration::from_json(json.unwrap_or_default()))
-            .map_err(|error| error.at(text::shown(path)))
+        let json = text::parse_json(&text::read(path, MAX_FILE_BYTES)?)
+            .map_err(|error| error.at(text::shown(path)))?;
+        let json = json.ok_or_else(|| Error::Input(format!("the file is empty; {MAKE_ANEW}")));
+        json.and_then(Calibration::from_json).map_err(|error| in_file(error, path))
     }
 
     fn from_json(json: Value) -> Result<Calibration> {
-        let problem = match json["version"].as_u64() {
-            Some(version) if version == u64::from(Self::VERSION) => match serde_json::from_value(json) {
-                Ok(calibration) => return Ok(calibration),
-                Err(error) => error.to_string(),
-            },
-            Some(version) => format!("this wptd reads calibration format {}, not {version}", Self::VERSION),
-            None => "this is no calibration".into(),
-        };
-        Err(Error::Input(format!("{problem}; make a new one with `wptd calibrate`")))
+        match &json["version"] {
+            _ if !json.is_object() => {
+                let found = text::describe(&json);
+                return Err(Error::Input(format!(
+                    "found {found}, which is no calibration; name a file, or {MAKE_ANEW}"
+                )));
+            }
+            Value::Null => {
+                return Err(Error::Input(format!("it has no version, so it is no calibration; {MAKE_ANEW}")));
+            }
+            version if version.as_f64() == Some(Self::VERSION.into()) => {}
+            version => {
+                let (known, found) = (Self::VERSION, text::describe(version));
+                return Err(refuse(
+                    "version",
+                    format!("this wptd reads calibration format {known}, not {found}; {MAKE_ANEW}"),
+                ));
+            }
+        }
+        let shape = json!(Calibration { ripple_db: vec![0.0], ..Calibration::default() });
+        let calibration = shape::read::<Calibration>(json, &shape).and_then(Calibration::validated);
+        calibration.map_err(|error| Error::Input(format!("{error}; or {MAKE_ANEW}")))
     }
 
-    pub(super) fn validate(&self) -> Result<()> {
-        within(&format!("{KEY}.delay_s"), self.delay_s, -Self::MAX_DELAY_S..=Self::MAX_DELAY_S)?;
-        let allowed = -Self::MAX_RIPPLE_DB..=Self::MAX_RIPPLE_DB;
-        self.ripple_db.iter().try_for_each(|&db| within(&format!("{KEY}.ripple_db"), db, allowed.clone()))
+    fn validated(self) -> Result<Calibration> {
+        within("delay_s", self.delay_s, -Self::MAX_DELAY_S..=Self::MAX_DELAY_S)?;
+        for (index, &db) in self.ripple_db.iter().enumerate() {
+            within(&format!("ripple_db[{index}]"), db, -Self::MAX_RIPPLE_DB..=Self::MAX_RIPPLE_DB)?;
+        }
+        Ok(self)
     }
 
     /// Refuses figures that were measured with other settings than those of `config`.

@@ -17,12 +17,16 @@ mod meters;
 mod overrides;
 mod policy;
 mod power;
+mod quantities;
 mod radio;
 mod reload;
 mod safety;
 mod schema;
+mod shape;
 mod simulation;
+mod stated;
 mod study;
+mod suggest;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -38,9 +42,11 @@ pub use links::{Broker, BrokerUrl, HIDDEN, LinkConfig, MAX_TEXT_BYTES, Secret};
 pub use meters::{MeterKind, MeterScale, Meters, SimulatedMeters};
 pub use policy::{PolicyConfig, PolicyName};
 pub use power::{Power, SharingKind, WhenAllHigh};
+pub use quantities::unit_of;
 pub use radio::{RadioConfig, RadioKind};
 pub use safety::Safety;
 pub use simulation::{Impairments, Simulation};
+pub use stated::{Origin, Stated, is_within};
 pub use study::{Accounting, Study};
 
 use crate::error::Result;
@@ -75,6 +81,9 @@ pub struct Config {
     pub simulation: Simulation,
     /// How `simulate` and `study` keep their books.
     pub study: Study,
+    /// Which of all these keys the user set.
+    #[serde(skip)]
+    pub stated: Stated,
 }
 
 impl Default for Config {
@@ -91,6 +100,7 @@ impl Default for Config {
             devices: devices::default_six(),
             simulation: Simulation::default(),
             study: Study::default(),
+            stated: Stated::default(),
         }
     }
 }

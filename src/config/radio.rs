@@ -124,7 +124,7 @@ impl RadioConfig {
                 return Err(refuse("radio.rx_args", remedy));
             }
         }
-        self.calibration.as_ref().map_or(Ok(()), Calibration::validate)
+        Ok(())
     }
 
     /// The power gain that the radio itself adds to a subchannel, one way. A loopback cannot tell the two

@@ -1,38 +1,51 @@
 //! Allocation problems as lines of JSON, and their answers.
 
 mod lines;
+mod parse;
 
 use std::io::{BufRead, ErrorKind, Write};
 
-use serde_json::{Map, Value, json};
-use wptd_control::{BatteryLevel, Csi, Estimate, Planner};
-use wptd_dsp::Frame;
+use serde_json::json;
+use wptd_control::{BatteryLevel, Estimate, Limits, Planner, Settings, Sharing};
 
 use self::lines::Lines;
-use crate::config::Config;
+use self::parse::{Device, Problem, StatedLimits};
+use crate::config::{Config, Origin, is_within};
 use crate::error::{Error, Result};
-use crate::text;
-
-const MAX_GAIN: f64 = 1e30;
+use crate::slots::SlotRecord;
 
 /// Answers each problem as soon as its line ends. A bad line is an error that names it.
 pub fn answer(config: &Config, input: impl BufRead, mut output: impl Write) -> Result<()> {
     let settings = config.controller_settings();
     let (mut policy, mut planner) = (config.policy.build_without_history(), Planner::new(settings.limits));
+    let mut power_flag =
+        config.stated.keys().find(|&(key, origin)| origin == Origin::Flag && is_within(key, "power"));
     let mut lines = Lines::new(input)?;
     for number in 1u64.. {
         let here = |error: Error| error.at(format!("line {number}"));
         let Some(line) = lines.read().map_err(here)? else { break };
-        let Some(mut devices) = parse(&line, config.air.subchannels).map_err(here)? else { continue };
-        for (index, device) in devices.iter_mut().enumerate() {
-            device.harvester = config.assumed_harvester(index);
+        let Some(Problem { devices, limits: stated }) =
+            parse::problem(&line, config.air.subchannels).map_err(here)?
+        else {
+            continue;
+        };
+        if let Some((key, _)) = power_flag.take_if(|_| stated.total_w.is_some()) {
+            tracing::warn!("line {number} states its own limits, which take the place of --set {key}");
         }
-        let all_high =
-            !devices.is_empty() && devices.iter().all(|device| device.level == Some(BatteryLevel::High));
-        let power_w = planner
-            .run(policy.as_mut(), &devices, settings.limits_when(all_high))
-            .power_w(config.air.subchannels);
-        match writeln!(output, "{}", json!({ "power_w": power_w })).and_then(|()| output.flush()) {
+        let estimate = |(index, Device { mut estimate, has_harvester })| {
+            if !has_harvester {
+                estimate.harvester = config.assumed_harvester(index);
+            }
+            estimate
+        };
+        let devices: Vec<Estimate> = devices.into_iter().enumerate().map(estimate).collect();
+        let limits = limits(&settings, &stated, &devices).map_err(here)?;
+        let plan = planner.run(policy.as_mut(), &devices, limits);
+        let answer = match stated.shares_time {
+            Some(true) => json!({ "slots": SlotRecord::all(&plan.slots, limits.antennas) }),
+            _ => json!({ "power_w": plan.power_w(limits.subchannels) }),
+        };
+        match writeln!(output, "{answer}").and_then(|()| output.flush()) {
             Err(error) if error.kind() == ErrorKind::BrokenPipe => break,
             written => {
                 written.map_err(|error| Error::Runtime(format!("cannot write the answer: {error}")))?
@@ -42,71 +55,29 @@ pub fn answer(config: &Config, input: impl BufRead, mut output: impl Write) -> R
     Ok(())
 }
 
-/// The devices of the problem on `line`, if it holds one.
-fn parse(line: &str, subchannels: usize) -> Result<Option<Vec<Estimate>>> {
-    // Files that were joined keep their byte-order marks.
-    let line = line.trim_start_matches('\u{feff}');
-    if line.trim_start().starts_with('#') {
-        return Ok(None);
+/// The config's limits, but for what the line states. A stated power is the one after any back-off.
+fn limits(settings: &Settings, stated: &StatedLimits, devices: &[Estimate]) -> Result<Limits> {
+    let all_high =
+        !devices.is_empty() && devices.iter().all(|device| device.level == Some(BatteryLevel::High));
+    let mut limits = settings.limits_when(all_high);
+    if let Some(total_w) = stated.total_w {
+        limits.peak_w *= total_w / settings.limits.total_w;
+        limits.total_w = total_w;
     }
-    // The parser counts lines too, and sees only this one.
-    let renumbered =
-        |error: Error| Error::Input(error.to_string().replace("on line 1 ", "at ").replace("line 1: ", ""));
-    let Some(problem) = text::parse_json(line).map_err(renumbered)? else { return Ok(None) };
-    let Some(Value::Array(devices)) = object(&problem, &["devices"])?.get("devices") else {
-        return Err(Error::Input(
-            r#"write a problem as {"devices": [{"level": "low", "gains": [...]}]}"#.into(),
-        ));
-    };
-    if devices.len() > Frame::MAX_DEVICES {
-        return Err(Error::Input(format!(
-            "{} devices are listed; list up to {}",
-            devices.len(),
-            Frame::MAX_DEVICES
-        )));
+    limits.peak_w = stated.peak_w.unwrap_or(limits.peak_w);
+    limits.subchannel_cap_w = stated.subchannel_cap_w.unwrap_or(limits.subchannel_cap_w);
+    if let Some(shares_time) = stated.shares_time {
+        limits.sharing = if shares_time { Sharing::Time } else { Sharing::Tones };
     }
-    let parse = |(index, device)| {
-        parse_device(device, subchannels).map_err(|error| error.at(format!("devices[{index}]")))
-    };
-    devices.iter().enumerate().map(parse).collect::<Result<_>>().map(Some)
-}
-
-fn parse_device(device: &Value, subchannels: usize) -> Result<Estimate> {
-    object(device, &["level", "gains", "charge"])?;
-    let level = BatteryLevel::ALL.into_iter().find(|level| device["level"] == level.name());
-    let level = level.ok_or_else(|| Error::Input(r#"level: write "low", "moderate" or "high""#.into()))?;
-    let charge = device["charge"].as_f64().filter(|charge| (0.0..=1.0).contains(charge));
-    if charge.is_none() && !device["charge"].is_null() {
-        return Err(Error::Input("charge: write a number from 0 to 1".into()));
+    limits.antennas = stated.antennas.unwrap_or(limits.antennas);
+    for (index, device) in devices.iter().enumerate() {
+        let antennas = device.csi.response.as_ref().map_or(limits.antennas, |response| response.antennas());
+        if antennas != limits.antennas {
+            return Err(Error::Input(format!(
+                "devices[{index}]: h: it has {antennas} antennas, and limits.antennas is {}; make them agree",
+                limits.antennas
+            )));
+        }
     }
-    let gains =
-        device["gains"].as_array().ok_or_else(|| Error::Input("gains: write a list in [ ]".into()))?;
-    if gains.len() != subchannels {
-        return Err(Error::Input(format!(
-            "gains: {} are listed, but air.subchannels is {subchannels}; list one for each, or set that key",
-            gains.len()
-        )));
-    }
-    let parse_gain = |(index, gain): (usize, &Value)| {
-        let gain = gain.as_f64().filter(|gain| (0.0..=MAX_GAIN).contains(gain));
-        gain.ok_or_else(|| {
-            Error::Input(format!(
-                "gains[{index}]: write a linear power ratio from 0 to {MAX_GAIN:e}, not decibels"
-            ))
-        })
-    };
-    let gains: Vec<f64> = gains.iter().enumerate().map(parse_gain).collect::<Result<_>>()?;
-    let mut estimate = Estimate::new(level, Csi::from_gains(gains));
-    estimate.charge = charge;
-    Ok(estimate)
-}
-
-fn object<'a>(value: &'a Value, known: &[&str]) -> Result<&'a Map<String, Value>> {
-    let keys = || known.join(", ");
-    let object =
-        value.as_object().ok_or_else(|| Error::Input(format!("write an object in {{ }} with {}", keys())))?;
-    match object.keys().find(|key| !known.contains(&key.as_str())) {
-        Some(key) => Err(Error::Input(format!("{}: unknown key; use {}", text::excerpt(key), keys()))),
-        None => Ok(object),
-    }
+    Ok(limits)
 }

@@ -88,6 +88,7 @@ impl Reloader {
         match self.load() {
             Ok(config) => {
                 let changes = describe_changes(&self.handle.config(), &config);
+                crate::unused::log(&config, crate::unused::Purpose::Run);
                 self.handle.reconfigure(config);
                 self.conclude(None);
                 tracing::info!("reloaded: {changes}");

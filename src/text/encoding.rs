@@ -35,7 +35,10 @@ impl Encoding {
             Encoding::Utf8 => String::from_utf8(bytes.to_vec()).map_err(|error| {
                 let valid = &bytes[..error.utf8_error().valid_up_to()];
                 let line = 1 + valid.iter().filter(|&&byte| byte == b'\n').count();
-                Error::Input(format!("line {line} is not UTF-8 or UTF-16 text; save the file as UTF-8"))
+                let byte = bytes[valid.len()];
+                Error::Input(format!(
+                    "line {line} is not UTF-8 or UTF-16 text, as it has the byte {byte:#04x}; save the file as UTF-8"
+                ))
             }),
             Encoding::Utf16 { big_endian } => utf16(big_endian)
                 .decode_without_bom_handling_and_without_replacement(bytes)
@@ -46,6 +49,9 @@ impl Encoding {
 }
 
 pub fn decode(bytes: &[u8]) -> Result<String> {
+    if matches!(bytes, [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..]) {
+        return Err(Error::Input("the text is UTF-32; save the file as UTF-8".into()));
+    }
     let (encoding, mark) = Encoding::sniff(bytes);
     encoding.decode(&bytes[mark..])
 }
@@ -57,7 +63,10 @@ pub fn read(path: &Path, limit_bytes: u64) -> Result<String> {
         .and_then(|file| file.take(limit_bytes + 1).read_to_end(&mut bytes))
         .map_err(|error| Error::Input(format!("cannot read {}: {error}", shown(path))))?;
     if bytes.len() as u64 > limit_bytes {
-        return Err(Error::Input(format!("{} is over the limit of {limit_bytes} bytes", shown(path))));
+        return Err(Error::Input(format!(
+            "{} is over the limit of {limit_bytes} bytes; check that it is the right file, or shorten it",
+            shown(path)
+        )));
     }
     decode(&bytes).map_err(|error| error.at(shown(path)))
 }

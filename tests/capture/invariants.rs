@@ -90,6 +90,9 @@ pub fn config(bytes: &[u8]) {
         Ok(config) => {
             assert_eq!(config.with(&[""; 0]).as_ref(), Ok(&config));
             config.frame().map_or_else(refusal, drop);
+            wptd::unused::warnings(&config, wptd::unused::Purpose::Allocate)
+                .iter()
+                .for_each(|text| assert_printable(text));
         }
         Err(error) => refusal(error),
     }
@@ -111,6 +114,11 @@ pub fn problems(bytes: &[u8]) {
     let mut answers = Vec::new();
     if let Err(error) = wptd::problems::answer(&config, bytes, &mut answers) {
         assert_eq!(error.exit_status(), 2, "{error}");
+    }
+    // A line's own limits or harvesters may leave power unspent, and an escape may spell their keys.
+    let input = String::from_utf8_lossy(bytes).replace('\0', "");
+    if ["limits", "harvester", "\\"].iter().any(|key| input.contains(key)) {
+        return;
     }
     for line in String::from_utf8(answers).unwrap().lines() {
         let answer = wptd::text::parse_json(line).unwrap().unwrap();

@@ -1,9 +1,11 @@
-//! The controller as the config sets it up, and `wptd allocate`.
+//! The config, the controller as it sets it up, and `wptd allocate`.
 
 mod allocate;
 #[path = "../common/mod.rs"]
 mod common;
 mod controller;
+mod settings;
+mod unused;
 mod whole_configs;
 
 use wptd::config::Config;

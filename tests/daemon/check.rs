@@ -78,7 +78,7 @@ fn a_bad_value_is_refused_with_its_path_and_the_remedy() {
         ),
         ("air.subchanels=40", &["air.subchanels", "did you mean \"subchannels\""]),
         ("devices.2.simulated.colour=1", &["devices[2].simulated.colour", "use one of distance_m"]),
-        ("power.total_w=1W", &["power.total_w", "write a number"]),
+        ("power.total_w=1V", &["power.total_w", "is a voltage, not a power"]),
         ("air=[1,2]", &["air: this is a section"]),
         ("policy.name=best", &["policy.name", "max-rate"]),
         ("power.total_w=-1", &["power.total_w", "use a value from"]),

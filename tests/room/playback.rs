@@ -226,10 +226,15 @@ fn likely_mistakes_are_warned_of() {
         (table(40, 1), &[], Some("more power than is sent")),
         (folder.write("backwards.ts", backwards), &[], Some("to \"device-0\" is zero")),
         (folder.write("coarse.ts", coarse), &[], Some("10 MHz apart")),
-        (table(0, 0), &["simulation.channel.rician_k=1"], Some("no use for rician_k")),
+        (table(0, 0), &["simulation.channel.rician_k=1"], Some("rician_k is not used")),
+        (table(0, 0), &["simulation.channel.antenna_ports=1"], Some("only Touchstone files")),
+        (table(0, 0), &["simulation.device_antenna_gain=4"], None),
+        (table(-40, 1), &["simulation.device_antenna_gain=4"], Some("gains are absolute")),
         (table(0, 0), &["simulation.channel.model=multipath"], Some("simulation.channel.file is not used")),
     ] {
-        let warnings = FileSummary::of(&file_config(path, 1, settings)).unwrap().warnings;
+        let config = file_config(path, 1, settings);
+        let mut warnings = FileSummary::of(&config).unwrap().warnings;
+        warnings.extend(wptd::unused::warnings(&config, wptd::unused::Purpose::Check));
         assert_eq!(warnings.len(), usize::from(warning.is_some()), "{warnings:?}");
         assert!(warning.is_none_or(|warning| warnings[0].contains(warning)), "{warnings:?}");
     }

@@ -12,7 +12,8 @@ import { ROOT, WPTD } from "./support.js";
 /** @param {string[]} flags */
 const printed = (...flags) => JSON.parse(execFileSync(WPTD, ["config", ...flags], { encoding: "utf8" }));
 
-const ajv = new Ajv({ validateFormats: false, keywords: ["allowComments", "allowTrailingCommas"] });
+const keywords = ["allowComments", "allowTrailingCommas"];
+const ajv = new Ajv({ validateFormats: false, allowUnionTypes: true, keywords });
 const validate = ajv.compile(printed("--schema"));
 
 test("the schema takes the defaults and every config that is shipped", () => {
@@ -32,6 +33,9 @@ test("the schema and wptd agree on keys and types", (context) => {
     [{}, true],
     [{ $schema: "wptd.schema.json", http: null }, true],
     [{ http: { listen: null }, policy: { name: "max-min" }, devices: [{ name: "a" }] }, true],
+    [{ power: { total_w: "30 dBm" }, safety: { band_hz: ["902M", 928e6] } }, true],
+    [{ power: { total_w: "much" } }, false],
+    [{ policy: { c1: "0.2" } }, false],
     [{ polcy: {} }, false],
     [{ policy: { name: "best" } }, false],
     [{ air: { subchannels: 50.5 } }, false],

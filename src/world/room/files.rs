@@ -56,9 +56,14 @@ fn read(places: &[PathBuf]) -> Result<Loaded> {
     Ok(Loaded { path: path.clone(), namesake, file, digest: Sha256::digest(&bytes).into() })
 }
 
-/// The SHA-256 digest of each channel file that `config` plays.
-pub fn digests(config: &Config) -> Result<Vec<[u8; 32]>> {
+/// The channel files that `config` plays.
+pub(super) fn played(config: &Config) -> Result<Vec<Arc<Loaded>>> {
     let channel = &config.simulation.channel;
     let played = if channel.model == ChannelModel::File { channel.files() } else { &[] };
-    played.iter().take(config.devices.len()).map(|written| Ok(load(channel, written)?.digest)).collect()
+    played.iter().take(config.devices.len()).map(|written| load(channel, written)).collect()
+}
+
+/// The SHA-256 digest of each of them.
+pub fn digests(config: &Config) -> Result<Vec<[u8; 32]>> {
+    Ok(played(config)?.iter().map(|loaded| loaded.digest).collect())
 }

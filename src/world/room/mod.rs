@@ -13,7 +13,7 @@ pub use files::digests;
 pub(super) use playback::Playback;
 pub use resample::BandResampler;
 pub(super) use resample::phase_step;
-pub use summary::FileSummary;
+pub use summary::{FileSummary, FileTraits};
 
 use super::SeededRng;
 use super::propagation::mean_gain;

@@ -1,10 +1,10 @@
 //! Tells the user what a config's channel files hold, what is left unused, and what looks like a mistake.
 
-use super::files::KEY;
+use super::files::{KEY, played};
 use super::playback::Playback;
 use super::resample::span;
 use crate::channel_file::{ChannelFile, Labels, listed};
-use crate::config::{ChannelConfig, ChannelFiles, ChannelModel, Config};
+use crate::config::{ChannelFiles, ChannelModel, Config};
 use crate::error::Result;
 use crate::text::shown;
 use crate::units::ratio_to_db;
@@ -26,11 +26,6 @@ impl FileSummary {
     pub fn of(config: &Config) -> Result<FileSummary> {
         let (channel, mut summary) = (&config.simulation.channel, FileSummary::default());
         if channel.model != ChannelModel::File {
-            if channel.file.is_some() {
-                summary
-                    .warnings
-                    .push(format!("{KEY} is not used, as simulation.channel.model is not \"file\""));
-            }
             return Ok(summary);
         }
         let (devices, names) = (Playback::of_every_device(config)?, config.device_names());
@@ -53,7 +48,6 @@ impl FileSummary {
                 .warnings
                 .push(format!("{KEY} lists {files} files, and only the first {used} have a device"));
         }
-        summary.warnings.extend(idle_keys(config, &devices));
         Ok(summary)
     }
 
@@ -172,23 +166,20 @@ fn mean_power(file: &ChannelFile, row: usize) -> f64 {
     gains.map(|gain| gain.norm_sqr()).sum::<f64>() / (file.snapshots * file.frequencies_hz.len()) as f64
 }
 
-/// The keys that are set, but change nothing with these files.
-fn idle_keys(config: &Config, devices: &[Playback]) -> Option<String> {
-    let (channel, default) = (&config.simulation.channel, ChannelConfig::default());
-    let files = || devices.iter().map(Playback::file);
-    let keys = [
-        ("delay_spread_s", channel.delay_spread_s != default.delay_spread_s),
-        ("coherence_s", channel.coherence_s != default.coherence_s),
-        ("rician_k", channel.rician_k != default.rician_k),
-        (
-            "path_loss_exponent",
-            channel.path_loss_exponent != default.path_loss_exponent && files().all(|file| file.absolute),
-        ),
-        (
-            "antenna_ports",
-            channel.antenna_ports.is_some() && files().all(|file| file.labels != Labels::Ports),
-        ),
-    ];
-    let idle: Vec<&str> = keys.into_iter().filter_map(|(key, is_idle)| is_idle.then_some(key)).collect();
-    (!idle.is_empty()).then(|| format!("simulation.channel: the file leaves no use for {}", idle.join(", ")))
+/// What holds for all of a config's channel files, as far as it leaves keys without effect.
+pub struct FileTraits {
+    pub are_absolute: bool,
+    /// Whether any is a Touchstone file.
+    pub have_ports: bool,
+}
+
+impl FileTraits {
+    /// `None` for a generated channel, and if a file cannot be read.
+    pub fn of(config: &Config) -> Option<FileTraits> {
+        let files = played(config).ok().filter(|files| !files.is_empty())?;
+        Some(FileTraits {
+            are_absolute: files.iter().all(|loaded| loaded.file.absolute),
+            have_ports: files.iter().any(|loaded| loaded.file.labels == Labels::Ports),
+        })
+    }
 }
