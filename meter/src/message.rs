@@ -124,6 +124,28 @@ impl Message {
         device
     }
 
+    /// The keys that a message of this kind may have.
+    pub fn keys(&self) -> &'static [&'static str] {
+        match self {
+            Message::Ask(_) => &[
+                "v",
+                "type",
+                "device",
+                "seq",
+                "rate_hz",
+                "samples",
+                "settle_us",
+                "period_s",
+                "charge",
+                "meter",
+                "count_mv",
+                "wait_ms",
+            ],
+            Message::Answer(_) => &["v", "type", "device", "seq", "samples", "wait_ms", "next_ms"],
+            Message::Report(_) => &["v", "type", "device", "seq", "charge", "counts"],
+        }
+    }
+
     pub(crate) fn validate(&self) -> Result<(), Refusal> {
         let within = |key: &str, value: f64, least: f64, most: f64| {
             let problem = || Refusal::Malformed(format!("{key} is {value:?}; use {least} to {most}"));
@@ -148,10 +170,10 @@ impl Message {
             Message::Report(report) => {
                 within("charge", report.charge.unwrap_or(0.0), 0.0, 1.0)?;
                 within("the number of counts", report.counts.len() as f64, 0.0, MAX_SAMPLES as f64)?;
-                report
-                    .counts
-                    .iter()
-                    .try_for_each(|&count| within("a count", count, -MAX_READING, MAX_READING))
+                let allowed = -MAX_READING..=MAX_READING;
+                report.counts.iter().position(|count| !allowed.contains(count)).map_or(Ok(()), |index| {
+                    within(&format!("counts[{index}]"), report.counts[index], -MAX_READING, MAX_READING)
+                })
             }
             Message::Answer(_) => Ok(()),
         }

@@ -302,6 +302,9 @@ impl Parser {
                 "the file ends in the middle of a frequency's numbers; copy or save it again",
             ));
         }
+        if self.section == Section::Information {
+            return Err(invalid("[Begin Information] never ends; put [End Information] before the data"));
+        }
         if count == 0 {
             return Err(invalid("the file holds no network data; save the sweep again"));
         }

@@ -20,7 +20,7 @@ pub(super) struct PolicyArgs {
     #[arg(long, value_name = "COMMAND", value_hint = clap::ValueHint::CommandString)]
     policy_command: Option<String>,
     /// How long each answer may take; 0 waits for ever [default: 20, or 40 % of a block in a paced run]
-    #[arg(long, value_name = "SECONDS", requires = "policy_command")]
+    #[arg(long, value_name = "SECONDS", requires = "policy_command", value_parser = crate::units::parse::seconds)]
     policy_timeout: Option<f64>,
 }
 

@@ -12,7 +12,7 @@ use super::quantities::{POINT_UNITS, unit_of};
 use super::suggest::unknown_key;
 use super::{Config, Counts, DeviceConfig, Interferer, LinkConfig};
 use crate::error::{Error, Result};
-use crate::text::{describe, excerpt, excerpt_of};
+use crate::text::{WRITE_A_NUMBER, describe, excerpt, from_json};
 use crate::units::Unit;
 
 /// Every key of a config with its default. Each list of sections has one item.
@@ -29,10 +29,13 @@ pub(super) static SHAPE: LazyLock<Value> = LazyLock::new(|| {
 /// Reads `json`, which should have the keys of `shape`.
 pub(super) fn read<T: DeserializeOwned>(mut json: Value, shape: &Value) -> Result<T> {
     conform(&mut json, shape, "", shape)?;
-    serde_path_to_error::deserialize(json).map_err(|error| {
-        let path = excerpt_of(&error.path().to_string(), 200);
-        let problem = plain_words(&error.inner().to_string(), &path);
-        if path == "." { Error::Input(problem) } else { refuse(&path, problem) }
+    from_json(json).map_err(|mut mismatch| {
+        let unit = unit_of(mismatch.path.trim_end_matches(|c: char| c.is_ascii_digit() || "[]".contains(c)));
+        if let Some(unit) = unit.filter(|_| mismatch.remedy == WRITE_A_NUMBER) {
+            mismatch.remedy = unit.remedy();
+        }
+        mismatch.found.take_if(|_| may_hold_secret(&mismatch.path));
+        Error::Input(mismatch.to_string())
     })
 }
 
@@ -122,43 +125,4 @@ fn convert(given: &mut Value, default: &Value, unit: Unit, path: &str) -> Result
 
 fn found(given: &Value, path: &str) -> String {
     if may_hold_secret(path) { String::new() } else { format!(", not {}", describe(given)) }
-}
-
-/// serde names Rust's types, and quotes a value of any length before it says what it expected.
-fn plain_words(problem: &str, path: &str) -> String {
-    let Some((found, expected)) = problem.rsplit_once(", expected ") else {
-        return excerpt_of(&problem.replace("missing field", "this key is missing:"), 1000);
-    };
-    let unit = unit_of(path.trim_end_matches(|c: char| c.is_ascii_digit() || "[]".contains(c)));
-    let remedy = match expected {
-        "f64" => unit.map_or("write a number such as 0.5, without quotes or a unit".into(), Unit::remedy),
-        "usize" | "u64" | "u32" => "write a whole number, 0 or more, without quotes".into(),
-        "a boolean" => "write true or false".into(),
-        "a string" => "write a text in quotes".into(),
-        "path string" => "write a path in quotes".into(),
-        "a sequence" => "write a list in [ ]".into(),
-        "string or map" => "write a name in quotes".into(),
-        "an array of length 2" | "fewer elements in array" => "write two values in [ ]".into(),
-        other => format!("write {}", excerpt_of(other, 200)),
-    };
-    if may_hold_secret(path) {
-        return remedy;
-    }
-    let mut found = excerpt(found);
-    for (rust, plain) in [
-        ("invalid type: string", "found the text"),
-        ("invalid type: sequence", "found a list"),
-        ("invalid type: map", "found an object"),
-        ("invalid type: unit value", "found null"),
-        ("invalid type:", "found"),
-        ("invalid value:", "found"),
-        ("invalid length", "found a list of"),
-        ("unknown variant", "unknown value"),
-        ("found floating point", "found"),
-        ("found integer", "found"),
-        ("found boolean", "found"),
-    ] {
-        found = found.strip_prefix(rust).map_or(found.clone(), |rest| format!("{plain}{rest}"));
-    }
-    format!("{found}; {remedy}")
 }

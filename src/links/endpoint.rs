@@ -8,6 +8,7 @@ use crossbeam_channel::Sender;
 use wptd_meter::{Message, Refusal};
 
 use super::gate::Gate;
+use super::reading::MessageReader;
 use super::refusals::Refusals;
 use super::{Incoming, LinkId, LinkStatus, Side};
 use crate::text::excerpt_of;
@@ -39,6 +40,7 @@ pub struct Endpoint {
     refusals: Arc<Refusals>,
     is_closed: AtomicBool,
     state: Mutex<LinkState>,
+    reader: Mutex<MessageReader>,
 }
 
 #[derive(Default)]
@@ -67,6 +69,7 @@ impl Endpoint {
             refusals,
             is_closed: AtomicBool::new(false),
             state: Mutex::default(),
+            reader: Mutex::default(),
         }
     }
 
@@ -104,6 +107,12 @@ impl Endpoint {
         state.outbox = Some((outbox, Instant::now()));
         state.connections += 1;
         state.problem = None;
+    }
+
+    /// The message in a line or a payload.
+    pub fn read(&self, bytes: &[u8]) -> Result<Message, Refusal> {
+        let mut reader = self.reader.lock().unwrap_or_else(PoisonError::into_inner);
+        reader.read(bytes, |note| tracing::warn!("on {}, {note}", self.name))
     }
 
     /// Takes what came over the link, as one line or packet.

@@ -13,13 +13,15 @@ impl LineSplitter {
     /// Calls `take` with each line that `bytes` ends, without its LF or CR LF. Blank lines are left out, and an
     /// overlong one is refused once, as soon as it passes the limit.
     pub fn push(&mut self, bytes: &[u8], mut take: impl FnMut(Result<&[u8], Refusal>)) {
-        for piece in bytes.split_inclusive(|&byte| byte == b'\n') {
+        for piece in bytes.split_inclusive(|&byte| matches!(byte, b'\n' | b'\r')) {
             if !self.is_skipping {
                 self.line.extend_from_slice(piece);
             }
             let line = self.line.strip_suffix(b"\n").unwrap_or(&self.line);
             let line = line.strip_suffix(b"\r").unwrap_or(line);
-            let (is_ended, is_too_long) = (piece.ends_with(b"\n"), line.len() > MAX_MESSAGE_BYTES);
+            // Some firmware ends a message with CR alone.
+            let is_ended = piece.ends_with(b"\n") || self.line.ends_with(b"}\r");
+            let is_too_long = line.len() > MAX_MESSAGE_BYTES;
             if is_too_long {
                 take(Err(Refusal::TooLong));
             } else if is_ended && !line.trim_ascii().is_empty() {
@@ -39,6 +41,13 @@ mod tests {
     use proptest::test_runner::RngSeed;
 
     use super::*;
+
+    #[test]
+    fn a_message_may_end_with_any_line_end() {
+        let mut lines = Vec::new();
+        LineSplitter::default().push(b"{1}\r{2}\r\n{\r3}\n{4}\r", |line| lines.push(line.unwrap().to_vec()));
+        assert_eq!(lines, [&b"{1}"[..], b"{2}", b"{\r3}", b"{4}"]);
+    }
 
     proptest! {
         #![proptest_config(ProptestConfig { cases: 64, rng_seed: RngSeed::Fixed(1), ..ProptestConfig::default() })]

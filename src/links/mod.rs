@@ -10,6 +10,7 @@ mod endpoint;
 mod gate;
 mod lines;
 mod mqtt;
+mod reading;
 mod refusals;
 mod serial;
 
@@ -22,6 +23,7 @@ use serde::{Deserialize, Serialize};
 use wptd_meter::{Answer, Message, Refusal};
 
 use self::endpoint::{Endpoint, Transport};
+pub(crate) use self::reading::wrong_type;
 use self::refusals::Refusals;
 use crate::config::{Config, LinkConfig};
 use crate::error::{Error, Result};

@@ -88,7 +88,7 @@ impl Mqtt {
         loop {
             match events.poll().await {
                 Ok(Event::Incoming(Packet::Publish(packet))) => {
-                    endpoint.receive(Instant::now(), self.read(&packet))
+                    endpoint.receive(Instant::now(), self.read(&packet, endpoint))
                 }
                 Ok(Event::Incoming(Packet::SubAck(ack))) if !is_open => {
                     if !matches!(ack.return_codes[..], [SubscribeReasonCode::Success(_)]) {
@@ -110,12 +110,12 @@ impl Mqtt {
         }
     }
 
-    fn read(&self, packet: &Publish) -> std::result::Result<Message, Refusal> {
+    fn read(&self, packet: &Publish, endpoint: &Endpoint) -> std::result::Result<Message, Refusal> {
         // The broker sets this flag on what it had stored before the subscription.
         if packet.retain {
             return Err(Refusal::Stale);
         }
-        let message = Message::parse(&packet.payload)?;
+        let message = endpoint.read(&packet.payload)?;
         // A broker's access list guards topics, so a message must not speak for another device.
         let named = packet.topic.rsplit(|&byte| byte == b'/').nth(1).unwrap_or_default();
         if named != message.device().as_bytes() {

@@ -5,7 +5,6 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::bounded;
-use wptd_meter::Message;
 
 use super::OUTGOING_QUEUE;
 use super::endpoint::{Endpoint, POLL, Transport};
@@ -52,7 +51,7 @@ impl Transport for Serial {
                 Ok(count @ 1..) => {
                     let arrived = Instant::now();
                     splitter.push(&bytes[..count], |line| {
-                        endpoint.receive(arrived, line.and_then(Message::parse))
+                        endpoint.receive(arrived, line.and_then(|line| endpoint.read(line)))
                     });
                 }
                 Err(error) if matches!(error.kind(), ErrorKind::TimedOut | ErrorKind::Interrupted) => {}

@@ -5,11 +5,12 @@ use std::io::{BufRead, BufReader, Read};
 use std::path::Path;
 use std::sync::Arc;
 
-use serde::de::DeserializeOwned;
+use serde::de::IgnoredAny;
 use serde_json::Value;
 
 use crate::config::Config;
 use crate::error::{Error, Result};
+use crate::links::wrong_type;
 use crate::pipeline::meters::{ConfiguredNode, LOG_KEY, LOG_VERSION, LogEntry, LogEvent, LogHeader};
 use crate::pipeline::{BackpressureSender, DecidedBlock, PipelineHandle};
 use crate::text::{self, Utf8Reader, excerpt, shown};
@@ -57,7 +58,7 @@ impl LogReader {
                 "this wptd reads message logs of version {LOG_VERSION}, not {version}; use a release that does"
             )));
         }
-        let header: LogHeader = serde_json::from_value(header).map_err(|error| lines.refuse(error))?;
+        let header: LogHeader = text::from_json(header).map_err(|error| lines.refuse(error))?;
         let config = lines.config(header.config, settings)?;
         Ok(LogReader { lines, settings: settings.into(), config })
     }
@@ -69,7 +70,7 @@ impl LogReader {
         blocks: &BackpressureSender<DecidedBlock>,
     ) -> Result<()> {
         let (mut node, mut decided) = (ConfiguredNode::new(handle.config())?, 0);
-        while let Some(LogEntry { block, event }) = self.lines.next()? {
+        while let Some(LogEntry { block, event }) = self.lines.next_entry()? {
             if !(decided..=MAX_BLOCKS).contains(&block) {
                 return Err(self
                     .lines
@@ -95,7 +96,16 @@ impl LogReader {
                     node.reconfigure(Arc::new(config));
                 }
                 LogEvent::Reopen => node.measure_again(),
-                LogEvent::End => return Ok(()),
+                LogEvent::End => {
+                    let end = self.lines.number;
+                    if !matches!(self.lines.next(), Ok(None)) {
+                        tracing::warn!(
+                            "{} ends on line {end}; what follows is not replayed",
+                            self.lines.name
+                        );
+                    }
+                    return Ok(());
+                }
             }
         }
         tracing::warn!(
@@ -116,8 +126,8 @@ impl LogLines {
         ))
     }
 
-    /// The next line that is not blank. A last line that is cut short counts as none.
-    fn next<T: DeserializeOwned>(&mut self) -> Result<Option<T>> {
+    /// The next line that is neither blank nor a comment. A last line that is cut short counts as none.
+    fn next(&mut self) -> Result<Option<Value>> {
         loop {
             let mut line = Vec::new();
             self.number += 1;
@@ -127,14 +137,31 @@ impl LogLines {
                 MAX_LINE_BYTES => {
                     return Err(self.refuse(format!("it is over {} MiB long", MAX_LINE_BYTES >> 20)));
                 }
-                _ if line.trim_ascii().is_empty() => continue,
                 _ => {}
             }
-            return match serde_json::from_slice(&line) {
-                Err(error) if error.is_eof() && !line.ends_with(b"\n") => Ok(None),
-                parsed => parsed.map(Some).map_err(|error| self.refuse(error)),
+            let is_cut = || {
+                !line.ends_with(b"\n")
+                    && serde_json::from_slice::<IgnoredAny>(&line).is_err_and(|e| e.is_eof())
             };
+            match text::Encoding::Utf8.decode(&line).map(|line| text::parse_json_line(&line)) {
+                Ok(Ok(None)) => {}
+                Ok(Ok(json)) => return Ok(json),
+                _ if is_cut() => return Ok(None),
+                Ok(Err(error)) => return Err(self.refuse(error)),
+                Err(_) => return Err(self.refuse("it is not UTF-8 or UTF-16 text; copy the log again")),
+            }
         }
+    }
+
+    fn next_entry(&mut self) -> Result<Option<LogEntry>> {
+        let Some(json) = self.next()? else { return Ok(None) };
+        if json.get(LOG_KEY).is_some() {
+            return Err(self.refuse("another log starts here; keep one in a file"));
+        }
+        let wrong_message = json.get("message").cloned().and_then(wrong_type);
+        text::from_json(json).map(Some).map_err(|mismatch| {
+            self.refuse(wrong_message.map_or(mismatch.to_string(), |cause| format!("message: {cause}")))
+        })
     }
 
     /// Any change but the policy's would change the sweeps, which the logged readings belong to.

@@ -169,7 +169,7 @@ fn a_refusal_names_the_file_and_the_line() {
         ("\"delay_s\": 0", "\"delay_s\": null", "c.json: line 6: delay_s: found null; write a time"),
         ("\"delay_s\": 0", "\"delay_s\": 12", "c.json: line 6: delay_s: 12.0 is out of range"),
         ("\"delay_s\": 0", "\"delay_us\": 12", r#""delay_s": "12 us""#),
-        ("\"delay_s\": 0,", "", "c.json: this key is missing: `delay_s`"),
+        ("\"delay_s\": 0,", "", "c.json: the key `delay_s` is missing"),
         ("    1\n", "    NaN\n", "c.json: line 9, column 5"),
         ("    1\n", "    99\n", "c.json: line 9: ripple_db[1]: 99.0"),
         (

@@ -44,7 +44,9 @@ fn a_damaged_log_is_refused_with_its_line() {
         (log.replacen(":1,", ":2,", 1), ["line 1", "version 1, not 2"]),
         (header[..100].into(), ["line 1", "cut short"]),
         (log.replacen(r#""feedback":"meters""#, r#""feedback":"pilots""#, 1), ["line 1", "air.feedback"]),
-        (format!("{header}\nnonsense\n"), ["line 2", "expected"]),
+        (format!("{header}\nnonsense\n"), ["line 2", "found nonsense"]),
+        (format!("{header}\n{header}\n"), ["line 2", "another log starts"]),
+        (log.replacen(r#""seq":0"#, r#""seq":"0""#, 1), ["line 2", r#"message: seq: found the text "0""#]),
         (format!("{header}\n{{\"block\":99999999999,\"event\":\"end\"}}\n"), ["line 2", "block 99999999999"]),
         (
             format!("{header}\n{{\"block\":1,\"event\":\"reload\",\"config\":{wider}}}\n"),
@@ -54,6 +56,8 @@ fn a_damaged_log_is_refused_with_its_line() {
         lab.folder.write("bad", text);
         lab.wptd("replay bad --quiet").is_refused(&phrases);
     }
+    lab.folder.write("twice", log.repeat(2));
+    lab.wptd("replay twice --quiet").expect(0).says("what follows is not replayed");
     lab.wptd("replay log --set power.total_w=0.5").is_refused(&["power.total_w", "policy alone"]);
     lab.wptd("replay log --rate 1e6").is_refused(&["--rate is for IQ captures"]);
     lab.wptd("replay log --jsonl log").is_refused(&["in use"]);

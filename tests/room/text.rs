@@ -76,6 +76,14 @@ fn a_flawed_table_is_refused_with_its_line() {
         (TABLE.replace("device", "devise"), "lines 2 and 4 are both for 914000000 Hz"),
         (TABLE.replace("\n1,", "\n2,"), "device 2.0 where device 1 is due"),
         (TABLE.replace("frequency_hz", "frequency"), "no line names the columns"),
+        // Reading stops at the repeat, so the flaw at the end is never reached.
+        (format!("offset_hz,h\n{}oops", "1,1\n2,1\n".repeat(100)), "lines 2 and 4 are both for 1 Hz"),
+        (format!("{TABLE}{}", ",".repeat(2 << 20)), "line 6 is over the limit of 1 MiB"),
+        (
+            (0..70_000)
+                .fold("device,offset_hz,h\n".into(), |text: String, index| text + &format!("d{index},0,1\n")),
+            "line 65538: the table is over the limit of 65536 devices",
+        ),
         (TABLE.replace(",im", ",q"), "one of the columns re and im is missing"),
         (TABLE.replace("device", "freq_mhz"), "another column means the same"),
         (

@@ -10,6 +10,8 @@ use crate::text::excerpt;
 /// How far down the header may stand, comments aside.
 const MAX_TITLE_LINES: usize = 100;
 const MAX_HEADER_BYTES: usize = 1 << 16;
+/// Only this many comments that name a frequency are tried as the header.
+const MAX_TRIED_COMMENTS: usize = 1000;
 const DELIMITERS: [u8; 5] = *b",;\t| ";
 
 #[derive(Clone, Copy, PartialEq)]
@@ -50,11 +52,14 @@ impl TableHeader {
     /// The first line that names a frequency and a gain. NumPy's `savetxt` puts it in a comment, so one there
     /// counts if no other does.
     pub fn find(text: &str) -> Result<TableHeader> {
-        let (mut titles, mut commented) = (Vec::new(), None);
+        let (mut titles, mut commented, mut tried_comments) = (Vec::new(), None, 0);
         for (number, line) in (1..).zip(text.lines()).filter(|(_, line)| line.contains(char::is_alphanumeric))
         {
             let comment = line.trim_start().strip_prefix('#');
-            let splits = DELIMITERS.iter().filter(|_| line.len() <= MAX_HEADER_BYTES && names_an_axis(line));
+            let may_be_header = line.len() <= MAX_HEADER_BYTES && names_an_axis(line);
+            tried_comments += usize::from(may_be_header && comment.is_some());
+            let is_tried = may_be_header && (comment.is_none() || tried_comments <= MAX_TRIED_COMMENTS);
+            let splits = DELIMITERS.iter().filter(|_| is_tried);
             let mut headers =
                 splits.map(|&delimiter| TableHeader::split(comment.unwrap_or(line), number, delimiter));
             match (headers.find(TableHeader::is_plausible), comment) {
@@ -137,7 +142,8 @@ impl TableHeader {
 
 /// A quick test that spares most lines the splitting.
 fn names_an_axis(line: &str) -> bool {
-    line.as_bytes().windows(2).any(|pair| pair.eq_ignore_ascii_case(b"hz"))
+    let has = |word: &[u8]| line.as_bytes().windows(word.len()).any(|part| part.eq_ignore_ascii_case(word));
+    has(b"hz") && (has(b"freq") || has(b"offset"))
 }
 
 /// Case and punctuation do not matter, so `Frequency (MHz)` is `frequency_mhz`.

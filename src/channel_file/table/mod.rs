@@ -31,12 +31,12 @@ pub(super) fn parse(text: &str) -> Result<ChannelFile> {
     };
     let axes: [Vec<f64>; 4] = std::array::from_fn(|axis| distinct(rows.iter().map(|row| row.key[axis])));
     let [times_s, devices, antennas, frequencies_hz] = &axes;
-    refuse_gaps("device", devices)?;
-    refuse_gaps("antenna", antennas)?;
-    // No number is NaN by now.
-    rows.sort_unstable_by(|a, b| {
-        a.key.partial_cmp(&b.key).unwrap_or(std::cmp::Ordering::Equal).then(a.line.cmp(&b.line))
-    });
+    rows::sort(&mut rows);
+    // After a repeat, the later rows may not have been read.
+    if rows::repeat(&rows).is_none() {
+        refuse_gaps("device", devices)?;
+        refuse_gaps("antenna", antennas)?;
+    }
     refuse_incomplete(&rows, &axes, &header, &labels)?;
     if antennas.len() > 1
         && header.column(ColumnRole::Decibels).is_some()
@@ -120,7 +120,7 @@ fn refuse_incomplete(
         stated.map(|(_, part)| part + ", ").collect::<String>() + &format!("{} Hz", (hz * 1e3).round() / 1e3)
     };
     let unused: String = header.unused.iter().map(|unused| format!(" ({unused} are not used)")).collect();
-    if let Some([first, second]) = rows.windows(2).find(|pair| pair[0].key == pair[1].key) {
+    if let Some([first, second]) = rows::repeat(rows) {
         return Err(invalid(format!(
             "lines {} and {} are both for {}; tell rows apart by time_s, device and antenna{unused}, \
              and save every digit of the frequencies",

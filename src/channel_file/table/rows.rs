@@ -1,5 +1,6 @@
 //! Reads the rows under a table's header.
 
+use std::cmp::Ordering;
 use std::collections::HashMap;
 
 use csv::StringRecord;
@@ -10,6 +11,9 @@ use crate::channel_file::text::{Numbers, from_decibels};
 use crate::channel_file::{flaw, invalid};
 use crate::error::Result;
 use crate::text::excerpt;
+
+const MAX_ROW_BYTES: usize = 1 << 20;
+const MAX_DEVICES: usize = 1 << 16;
 
 pub(super) struct TableRow {
     /// The time, the device, the antenna and the frequency. A device stands for its place in [`Rows::devices`].
@@ -28,9 +32,30 @@ pub(super) struct Rows {
     numbers: Numbers,
 }
 
+/// Sorts by key, and then by line. No number in a key is NaN.
+pub(super) fn sort(rows: &mut [TableRow]) {
+    rows.sort_unstable_by(|a, b| {
+        a.key.partial_cmp(&b.key).unwrap_or(Ordering::Equal).then(a.line.cmp(&b.line))
+    });
+}
+
+/// The first two of the sorted `rows` that have the same key.
+pub(super) fn repeat(rows: &[TableRow]) -> Option<&[TableRow]> {
+    rows.windows(2).find(|pair| pair[0].key == pair[1].key)
+}
+
 impl Rows {
+    /// Stops early at rows that [`repeat`], as short ones would take many times the file's size.
     pub fn read(text: &str, header: &TableHeader) -> Result<Rows> {
         let body = text.splitn(header.line + 1, '\n').nth(header.line).unwrap_or_default();
+        if let Some(index) =
+            body.lines().position(|line| line.len() > MAX_ROW_BYTES && !line.starts_with('#'))
+        {
+            let line = header.line + index + 1;
+            return Err(invalid(format!(
+                "line {line} is over the limit of 1 MiB; write one gain in each row"
+            )));
+        }
         let (mut input, mut record, mut rows) =
             (reader(body, header.delimiter), StringRecord::new(), Rows::default());
         while input.read_record(&mut record).map_err(|error| invalid(excerpt(&error.to_string())))? {
@@ -50,6 +75,17 @@ impl Rows {
             }
             let cells: Vec<&str> = cells().take(header.names.len()).collect();
             rows.add(header, &cells, line).map_err(|error| error.at(format_args!("line {line}")))?;
+            if rows.devices.len() > MAX_DEVICES {
+                return Err(invalid(format!(
+                    "line {line}: the table is over the limit of {MAX_DEVICES} devices; keep fewer"
+                )));
+            }
+            if rows.rows.len().is_power_of_two() {
+                sort(&mut rows.rows);
+                if repeat(&rows.rows).is_some() {
+                    break;
+                }
+            }
         }
         Ok(rows)
     }

@@ -2,10 +2,12 @@
 
 mod mistake;
 mod reader;
+mod typed;
 
 use serde_json::{Map, Value};
 
 pub(crate) use reader::{Item, JsonReader};
+pub(crate) use typed::{WRITE_A_NUMBER, from_json};
 
 use super::excerpt;
 use crate::error::Result;
