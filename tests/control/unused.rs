@@ -78,7 +78,7 @@ fn compare(purpose: Purpose, bases: &[&str], subtle: &str, result: impl Fn(&Conf
 
 #[test]
 fn the_block_level_model_ignores_just_the_keys_that_the_rules_name() {
-    let subtle = "policy.hold_blocks policy.c1 policy.harvester devices.*.harvester power.back_off_share \
+    let subtle = "policy.hold_blocks policy.c1 policy.c2 policy.harvester devices.*.harvester power.back_off_share \
                   radio.sample_rate_hz air.meters.meter air.meters.sweep_share devices.*.meter \
                   simulation.meters.kind simulation.meters.noise_counts";
     compare(Purpose::Simulate, &BASES, subtle, |config| {
