@@ -27,10 +27,11 @@ pub(super) fn decode(bytes: &[u8]) -> Result<String> {
         String::from_utf8(utf8).unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into());
     // DOS ends a file with Ctrl-Z, and some instruments pad one with zeros.
     let text = text.trim_end_matches(['\x1a', '\0']);
-    if text.contains('\0') {
-        return Err(invalid(
-            "this is neither text nor an .npz archive; give an .npz, CSV or Touchstone file",
-        ));
+    if let Some(at) = text.find('\0') {
+        let line = 1 + text[..at].matches('\n').count();
+        return Err(invalid(format!(
+            "this is neither text nor an .npz archive, as line {line} has a zero byte; give an .npz, CSV or Touchstone file"
+        )));
     }
     Ok(if text.contains('\n') { text.replace('\r', "") } else { text.replace('\r', "\n") })
 }

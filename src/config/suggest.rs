@@ -16,6 +16,15 @@ const SYMBOLS: [&str; 24] = [
     "mJ", "uJ", "Wh", "mWh", "Ah", "mAh", "mA", "uA",
 ];
 
+/// What other tools and papers call some keys, without their units.
+const OTHER_NAMES: [(&str, &str); 5] = [
+    ("center", "frequency freq carrier centre center_freq center_frequency fc"),
+    ("sample_rate", "rate samp_rate fs"),
+    ("total", "power tx_power total_power"),
+    ("capacity", "battery battery_capacity"),
+    ("tx_gain", "gain"),
+];
+
 /// A key in lower case with underscores, and the unit that it ends in.
 struct Name {
     whole: String,
@@ -39,10 +48,18 @@ impl Name {
         Name { whole, stem, symbol }
     }
 
-    /// 1 for the same key in another unit.
+    /// 1 for the same key, and nearly that for one in another unit or by another name.
     fn likeness(&self, known: &str) -> f64 {
         let known = Name::of(known);
-        strsim::jaro_winkler(&self.whole, &known.whole).max(strsim::jaro_winkler(&self.stem, &known.stem))
+        let is_other_name = |&(stem, others): &(&str, &str)| {
+            known.stem == stem && others.split(' ').any(|other| other == self.stem)
+        };
+        let of_stems = if OTHER_NAMES.iter().any(is_other_name) {
+            1.0
+        } else {
+            strsim::jaro_winkler(&self.stem, &known.stem)
+        };
+        strsim::jaro_winkler(&self.whole, &known.whole).max(0.999 * of_stems)
     }
 }
 
@@ -67,12 +84,14 @@ pub(super) fn unknown_key(
         );
     }
     let (name, mut all) = (Name::of(key), Vec::new());
-    paths(root, "", section, &mut all);
+    paths(root, "", section, key, &mut all);
     let likeness = |path: &str| name.likeness(last_key(path));
     let best = |paths: &[&str]| paths.iter().map(|path| likeness(path)).fold(0.0, f64::max);
     let here: Vec<&str> = known.keys().map(String::as_str).collect();
-    // An interferer's keys have common names, and are rarely what is meant outside the simulation.
-    let is_near = |path: &&str| !path.contains("interference[") || section.starts_with("simulation");
+    // The keys of interferers and simulated meters have common names, and are rarely meant outside the simulation.
+    let is_rare = |path: &str| path.contains("interference[") || path == "simulation.meters.rate_hz";
+    let is_near =
+        |path: &&str| !is_rare(path) || section.starts_with("simulation") || section == "air.meters";
     let elsewhere: Vec<&str> = all.iter().map(String::as_str).filter(is_near).collect();
     let (best_here, best_elsewhere) = (best(&here), best(&elsewhere));
     if best_elsewhere > best_here.max(LIKE_ELSEWHERE) {
@@ -88,7 +107,7 @@ pub(super) fn unknown_key(
         },
         None if name.symbol.is_some() => {
             format!(
-                "unknown key; use one of {}, and put the unit in the value, as in \"7 mW\"",
+                "unknown key; use one of {}; a value may carry its own unit, as in \"7 mW\"",
                 here.join(", ")
             )
         }
@@ -100,17 +119,18 @@ fn last_key(path: &str) -> &str {
     path.rsplit('.').next().unwrap_or(path)
 }
 
-/// The path of every key under `shape`. A list's item is that of `section`, if it lies in one.
-fn paths(shape: &Value, path: &str, section: &str, all: &mut Vec<String>) {
+/// The path of every key under `shape`. A list's item is that of `section`, if it lies in one. A section counts only
+/// if its name is `given`.
+fn paths(shape: &Value, path: &str, section: &str, given: &str, all: &mut Vec<String>) {
     match shape {
         Value::Object(keys) => keys.iter().for_each(|(key, inner)| {
             let path = if path.is_empty() { key.clone() } else { format!("{path}.{key}") };
-            paths(inner, &path, section, all);
-            all.push(path);
+            paths(inner, &path, section, given, all);
+            all.extend((key == given || !inner.is_object()).then_some(path));
         }),
         Value::Array(items) => items.iter().for_each(|item| {
             let index = section.strip_prefix(path).and_then(|rest| Some(&rest[..=rest.find(']')?]));
-            paths(item, &format!("{path}{}", index.unwrap_or("[*]")), section, all);
+            paths(item, &format!("{path}{}", index.unwrap_or("[*]")), section, given, all);
         }),
         _ => {}
     }

@@ -69,6 +69,8 @@ fn a_wrong_value_is_quoted_with_its_remedy() {
     for (setting, phrases) in [
         ("power.total_w=30dB", &["power.total_w: \"30dB\" is a ratio, not a power", "30 dBm"][..]),
         ("air.center_hz=915m", &["air.center_hz", "write 915M"]),
+        ("air.center_hz=915", &["out of range", "is in hertz"]),
+        ("devices.0.simulated.charge=80", &["out of range", "\"80 %\""]),
         ("air.spacing_hz=10,000", &["write 10000 or 10.000"]),
         ("devices.1.simulated.capacity_j=40mAh", &["devices[1].simulated.capacity_j", "needs a voltage"]),
         ("safety.band_hz=[902M,928W]", &["safety.band_hz[1]", "not a frequency"]),
@@ -104,6 +106,9 @@ fn an_unknown_key_leads_to_the_right_one_and_its_unit() {
         ("safety.band_mhz=[902,928]", &["band_hz", "\"902 MHz\""]),
         ("simulation.node_antenna_gain_dbi=10", &[r#""node_antenna_gain": "10 dBi""#]),
         ("safety.antenna_gain=4", &["antenna_gain_dbi", "4 dBi"]),
+        ("power.power_dbm=20", &[r#""total_w": "20 dBm""#]),
+        ("radio.rate=2M", &["nearest is sample_rate_hz"]),
+        ("radio.frequency_mhz=916", &["belongs at air.center_hz", "\"916 MHz\""]),
         ("policy.hold_s=2", &["hold_blocks, which is not in s"]),
         ("radio.center_hz=916e6", &["radio.center_hz", "belongs at air.center_hz"]),
         ("total_dbm=20", &["belongs at power.total_w", "\"20 dBm\""]),

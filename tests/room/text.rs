@@ -76,6 +76,8 @@ fn a_flawed_table_is_refused_with_its_line() {
         (TABLE.replace("device", "devise"), "lines 2 and 4 are both for 914000000 Hz"),
         (TABLE.replace("\n1,", "\n2,"), "device 2.0 where device 1 is due"),
         (TABLE.replace("frequency_hz", "frequency"), "no line names the columns"),
+        (format!("{TABLE}Total,3660e6,1,1\n"), "delete line 6, which stands alone with device \"Total\""),
+        (format!("{TABLE}end\n"), "line 6: the row \"end\" ends before frequency_hz"),
         // Reading stops at the repeat, so the flaw at the end is never reached.
         (format!("offset_hz,h\n{}oops", "1,1\n2,1\n".repeat(100)), "lines 2 and 4 are both for 1 Hz"),
         (format!("{TABLE}{}", ",".repeat(2 << 20)), "line 6 is over the limit of 1 MiB"),

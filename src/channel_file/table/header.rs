@@ -76,7 +76,7 @@ impl TableHeader {
         Err(invalid(format!(
             "no line names the columns, and the file starts with \"{}\"; a CSV file needs frequency_hz or offset_hz, \
              and re and im, or gain_db and phase_deg",
-            excerpt(titles.first().unwrap_or(&""))
+            excerpt(titles.first().copied().or(text.lines().next()).unwrap_or_default())
         )))
     }
 

@@ -137,13 +137,20 @@ fn refuse_incomplete(
         key
     };
     let combinations = axes.iter().fold(1usize, |count, axis| count.saturating_mul(axis.len()));
-    match (0..combinations).find(|&index| rows.get(index).is_none_or(|row| row.key != key_at(index))) {
-        Some(index) => Err(invalid(format!(
-            "no row is for {}{unused}; give every time, device and antenna the same frequencies",
-            shown(key_at(index))
-        ))),
-        None => Ok(()),
-    }
+    let is_missing = |&index: &usize| rows.get(index).is_none_or(|row| row.key != key_at(index));
+    let Some(key) = (0..combinations).find(is_missing).map(key_at) else { return Ok(()) };
+    // A row of totals or a mistyped name makes a device or a frequency of its own, and all its other rows seem missing.
+    let only_row = |axis: usize| {
+        let mut alike = rows.iter().filter(|row| row.key[axis] == key[axis]);
+        alike.next().filter(|_| alike.next().is_none() && combinations / axes[axis].len() > 2)
+    };
+    let stray = (0..axes.len()).find_map(only_row).map_or(String::new(), |row| {
+        format!("correct or delete line {}, which stands alone with {}; or ", row.line, shown(row.key))
+    });
+    Err(invalid(format!(
+        "no row is for {}{unused}; {stray}give every time, device and antenna the same frequencies",
+        shown(key)
+    )))
 }
 
 fn interval_s(times_s: &[f64]) -> Result<f64> {

@@ -8,7 +8,7 @@ use wptd_control::Complex64;
 
 use super::header::{Column, ColumnRole, TableHeader, fields, reader};
 use crate::channel_file::text::{Numbers, from_decibels};
-use crate::channel_file::{flaw, invalid};
+use crate::channel_file::{flaw, invalid, listed};
 use crate::error::Result;
 use crate::text::excerpt;
 
@@ -161,6 +161,11 @@ impl Rows {
 fn filled<'a, 'b>(column: &'a Column, cells: &[&'b str]) -> Result<(&'a Column, &'b str)> {
     match cells.get(column.index) {
         Some(cell) if !cell.is_empty() => Ok((column, cell)),
+        None => Err(invalid(format!(
+            "the row {} ends before {}; complete it, or delete it",
+            listed(cells),
+            column.name
+        ))),
         _ => Err(invalid(format!(
             "{} is empty, as NaN is saved; fill in or drop what was not measured",
             column.name
