@@ -1,6 +1,7 @@
 //! The `antennas` study: the worst device's DC power in the same rooms, from a fixed tone up to the best plan.
 
 use super::job::Measure;
+use super::plan::COMMAND_SERIES;
 use crate::config::{Config, FeedbackKind, PolicyName, Power};
 use crate::error::{Error, Result};
 
@@ -9,7 +10,7 @@ const STEADY_PLAN: &str = "plan-without-bursts";
 const PLAN: &str = "plan";
 const METERS: &str = "meters";
 /// Meter feedback is followed for this long. The mean includes the first minute, in which it learns the room.
-const METER_RUN_H: f64 = 0.5;
+pub(super) const METER_RUN_H: f64 = 0.5;
 
 /// The study's lines, where the user names none.
 pub(super) fn usual_series(config: &Config) -> Vec<&'static str> {
@@ -19,7 +20,7 @@ pub(super) fn usual_series(config: &Config) -> Vec<&'static str> {
 }
 
 /// The config and the measure of one line at `antennas`. A policy's line is the paper's loop, with its multitone
-/// from one antenna, so it is level.
+/// from one antenna, so it is level. A command plans for every antenna, from meters.
 pub(super) fn point(config: &Config, series: &str, antennas: &str) -> Result<(Config, Measure)> {
     let mut config = config.with(&["power.sharing=time".into(), format!("radio.antennas={antennas}")])?;
     let measure = match series {
@@ -29,9 +30,11 @@ pub(super) fn point(config: &Config, series: &str, antennas: &str) -> Result<(Co
             config.power.burst_db = 0.0;
             Measure::BestPlan
         }
-        METERS => {
+        METERS | COMMAND_SERIES => {
             config.air.feedback = FeedbackKind::Meters;
-            config.policy.name = PolicyName::MaxMin;
+            if series == METERS {
+                config.policy.name = PolicyName::MaxMin;
+            }
             config.study.horizon_h = config.study.horizon_h.min(METER_RUN_H);
             Measure::WorstHarvest
         }
@@ -39,7 +42,7 @@ pub(super) fn point(config: &Config, series: &str, antennas: &str) -> Result<(Co
             let unknown = || {
                 let known = PolicyName::ALL.map(PolicyName::name).join(", ");
                 Error::Input(format!(
-                    "--policies: {series:?} is no line of this study; use {FIXED_TONE}, {PLAN}, {STEADY_PLAN}, {METERS}, {known}"
+                    "--policies: {series:?} is no line of this study; use {FIXED_TONE}, {PLAN}, {STEADY_PLAN}, {METERS}, {COMMAND_SERIES}, {known}"
                 ))
             };
             config.policy.name =

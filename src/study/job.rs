@@ -4,12 +4,12 @@ use serde::Serialize;
 
 use super::outlook::Rooms;
 use super::{SECONDS_PER_HOUR, limit, network, placement, run_rng};
-use crate::config::{Config, Power};
+use crate::config::{ChannelModel, Config, Power};
 use crate::error::Result;
 use crate::world::SeededRng;
 
 /// The search for the least power stops when it is known to this ratio.
-const POWER_RESOLUTION: f64 = 1.005;
+pub(super) const POWER_RESOLUTION: f64 = 1.005;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub enum Measure {
@@ -46,7 +46,7 @@ impl Experiment {
     pub fn run(&self, run: u32) -> Result<Option<f64>> {
         let mut rng = run_rng(self.seed, run);
         let mut config = match self.random_spread_m {
-            Some(spread_m) => placement::at_random(&self.config, spread_m, &mut rng)?,
+            Some(spread_m) => placement::at_random(&self.config, spread_m, self.seed, run)?,
             None => self.config.clone(),
         };
         config.study.after_outage_h = 0.0;
@@ -65,6 +65,39 @@ impl Experiment {
             Measure::FixedTone => Ok(worst_uw(Rooms::of_one_draw(&config, &mut rng)?.mean_fixed_tone_w())),
         }
     }
+
+    /// Whether each run draws a placement or a room and keeps it. A lucky draw then gives the results a long tail.
+    pub(super) fn is_skewed(&self) -> bool {
+        self.random_spread_m.is_some_and(|spread_m| spread_m > 0.0) || is_still(&self.config)
+    }
+
+    pub fn runs_command(&self) -> bool {
+        self.config.policy.command.is_some()
+    }
+
+    /// What a run without a result has passed: the horizon, or the most power. `None` if it may be that no bound
+    /// is known.
+    pub fn ceiling(&self) -> Option<f64> {
+        let (config, horizon_h) = (&self.config, self.config.study.horizon_h);
+        match self.measure {
+            Measure::Lifetime => Some(horizon_h),
+            Measure::LifetimeLimit { .. } => limit::holds(config, 0.0).then_some(horizon_h),
+            Measure::LeastPower { .. } => Some(most_power_w(config)),
+            Measure::LeastPowerLimit { .. } => limit::holds(config, horizon_h).then(|| most_power_w(config)),
+            Measure::WorstHarvest | Measure::BestPlan | Measure::FixedTone => None,
+        }
+    }
+}
+
+/// Whether each run stays in one draw of a generated channel.
+pub(super) fn is_still(config: &Config) -> bool {
+    let channel = &config.simulation.channel;
+    channel.model != ChannelModel::File && channel.coherence_s > config.study.horizon_h * SECONDS_PER_HOUR
+}
+
+fn most_power_w(config: &Config) -> f64 {
+    let cap_w = config.power.subchannel_cap_w.unwrap_or(f64::INFINITY);
+    Power::TOTAL_RANGE_W.end().min(cap_w * config.air.subchannels as f64)
 }
 
 fn worst_uw(harvests_w: impl IntoIterator<Item = f64>) -> Option<f64> {
@@ -76,8 +109,7 @@ fn worst_uw(harvests_w: impl IntoIterator<Item = f64>) -> Option<f64> {
 fn least_power_w(mut config: Config, scale: f64, rng: &SeededRng) -> Result<Option<f64>> {
     let (least_w, most_w) = Power::TOTAL_RANGE_W.into_inner();
     let guess_w = limit::least_power_w(&config, 0, rng.clone())?.unwrap_or(most_w).clamp(least_w, most_w);
-    let most_w =
-        most_w.min(config.power.subchannel_cap_w.unwrap_or(f64::INFINITY) * config.air.subchannels as f64);
+    let most_w = most_power_w(&config);
     config.study.horizon_h *= scale;
     config.devices.iter_mut().for_each(|device| device.simulated.capacity_j *= scale);
     let mut lasts = |total_w: f64| -> Result<bool> {

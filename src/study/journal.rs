@@ -12,6 +12,7 @@ use serde_json::json;
 use sha2::{Digest, Sha256};
 
 use super::job::Experiment;
+use super::program::Program;
 use crate::error::{Error, Result};
 use crate::text::shown;
 use crate::world::room;
@@ -20,7 +21,7 @@ const VERSION: u32 = 1;
 /// Raise this with every change that makes an experiment give another result: to the draws, the model or a
 /// policy. Runs of another revision stay in their journals, but are done again.
 pub const MODEL_REVISION: u32 = 4;
-const EXTENSION: &str = ".runs.jsonl";
+pub const EXTENSION: &str = ".runs.jsonl";
 /// Ten times the longest entry.
 const MAX_LINE_BYTES: u64 = 1024;
 
@@ -36,10 +37,18 @@ struct JournalLine {
     result: Option<f64>,
 }
 
-pub fn digest(experiment: &Experiment) -> Result<u64> {
+/// `program` is that of the study's policy command. It counts only in the experiments that run it.
+pub fn digest(experiment: &Experiment, program: Option<&Program>) -> Result<u64> {
     let mut hash = Sha256::new_with_prefix(json!([MODEL_REVISION, experiment]).to_string());
     // The config holds only the names of channel files.
     room::digests(&experiment.config)?.iter().for_each(|contents| hash.update(contents));
+    if experiment.random_spread_m.is_some() {
+        // Runs with independent placements have the digest without this.
+        hash.update("Latin hypercube");
+    }
+    if let Some(program) = program.filter(|_| experiment.runs_command()) {
+        hash.update(program.digest);
+    }
     Ok(hash.finalize()[..8].iter().fold(0, |digest, &byte| digest << 8 | u64::from(byte)))
 }
 

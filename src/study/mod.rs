@@ -2,21 +2,30 @@
 
 mod airtime;
 mod antennas;
+pub mod caption;
 pub mod channel;
+pub mod confirm;
 pub mod figure;
 pub mod job;
 pub mod journal;
+pub mod kind;
 pub mod limit;
 pub mod meter_network;
 pub mod network;
 pub mod outlook;
+pub mod output;
 mod pilot_network;
 pub mod placement;
 pub mod plan;
 pub mod plot;
+pub mod program;
+pub mod replaced;
+mod settings;
 pub mod statistics;
 pub mod summary;
 pub mod trace;
+pub mod unread;
+mod values;
 
 use rand::{Rng, SeedableRng};
 

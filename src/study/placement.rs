@@ -1,10 +1,14 @@
 //! Devices moved to a given spread around their mean distance.
 
 use rand::RngExt;
+use rand::seq::SliceRandom;
 
+use super::run_rng;
 use crate::config::{Config, Simulated};
 use crate::error::{Error, Result};
-use crate::world::SeededRng;
+
+/// Random placements are balanced in groups of this many runs.
+pub const STRATA: u32 = 4;
 
 /// Equal steps over `spread_m`, nearest first.
 pub fn evenly(config: &Config, spread_m: f64) -> Result<Config> {
@@ -12,14 +16,28 @@ pub fn evenly(config: &Config, spread_m: f64) -> Result<Config> {
     place(config, spread_m, |index| if gaps == 0 { 0.5 } else { index as f64 / gaps as f64 })
 }
 
-/// Each distance uniform over `spread_m`.
-pub fn at_random(config: &Config, spread_m: f64, rng: &mut SeededRng) -> Result<Config> {
-    place(config, spread_m, |_| rng.random())
+/// The placement of one run of a study. Each distance is uniform over `spread_m`, and independent of the others.
+///
+/// Latin hypercube sampling: in each group of [`STRATA`] runs, every device stands once in each part of the range.
+/// So a few runs cannot all put the devices far away, and agree closely on a lifetime that is not typical.
+pub fn at_random(config: &Config, spread_m: f64, seed: u64, run: u32) -> Result<Config> {
+    // Studies number their runs from 0, so the generators at the far end are free.
+    let mut rng = run_rng(seed, u32::MAX - run / STRATA);
+    place(config, spread_m, |_| {
+        let mut positions: [f64; STRATA as usize] =
+            std::array::from_fn(|stratum| (stratum as f64 + rng.random::<f64>()) / f64::from(STRATA));
+        positions.shuffle(&mut rng);
+        positions[(run % STRATA) as usize]
+    })
+}
+
+/// The mean of the devices' distances, around which they are placed.
+pub(super) fn middle_m(config: &Config) -> f64 {
+    config.devices.iter().map(|device| device.simulated.distance_m).sum::<f64>() / config.devices.len() as f64
 }
 
 fn place(config: &Config, spread_m: f64, mut position: impl FnMut(usize) -> f64) -> Result<Config> {
-    let distances_m = config.devices.iter().map(|device| device.simulated.distance_m);
-    let middle_m = distances_m.sum::<f64>() / config.devices.len() as f64;
+    let middle_m = middle_m(config);
     let widest_m = (2.0 * (middle_m - Simulated::NEAREST_M)).max(0.0);
     if !(0.0..=widest_m).contains(&spread_m) {
         return Err(Error::Input(format!(

@@ -20,6 +20,19 @@ impl Mean {
             ci95: (values.len() > 1).then(|| student_t(values.len() - 1) * (variance / count).sqrt()),
         }
     }
+
+    /// The same for values with a long tail, where Student's interval misses the mean too often. It is widened on
+    /// both sides by the Cornish-Fisher term for skewness, as in Johnson's modified t.
+    pub fn of_skewed(values: &[f64]) -> Mean {
+        let plain = Mean::of(values);
+        let (Some(mean), Some(ci95 @ f64::MIN_POSITIVE..)) = (plain.mean, plain.ci95) else { return plain };
+        let count = values.len() as f64;
+        let moment =
+            |power| values.iter().map(|value| ((value - mean) / ci95).powi(power)).sum::<f64>() / count;
+        let (skewness, t) = (moment(3) / moment(2).powf(1.5), student_t(values.len() - 1));
+        let shift = skewness.abs() * (2.0 * t * t + 1.0) / (6.0 * count.sqrt());
+        Mean { ci95: Some(ci95 * (1.0 + shift / t)), ..plain }
+    }
 }
 
 /// The 97.5 % quantile, to 0.1 %: a table, then Fisher's expansion about the normal one.
@@ -43,5 +56,8 @@ mod tests {
         assert!((ci95.unwrap() - 4.303 / 3f64.sqrt()).abs() < 1e-9);
         assert_eq!(Mean::of(&[5.0]), Mean { mean: Some(5.0), ci95: None });
         assert_eq!(Mean::of(&[]), Mean { mean: None, ci95: None });
+        for even in [&[1.0, 2.0, 3.0][..], &[5.0, 5.0], &[5.0], &[]] {
+            assert_eq!(Mean::of_skewed(even), Mean::of(even));
+        }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::fs;
 use std::path::Path;
-use std::process::{Command, Output};
+use std::process::Output;
 
 use serde_json::Value;
 use tempfile::tempdir;
@@ -10,13 +10,13 @@ use tempfile::tempdir;
 use crate::assert_near;
 
 /// Two devices on a narrow band, so that even the limit is quick.
-const SMALL: &str = r#"{"air": {"subchannels": 8}, "devices": [
+pub const SMALL: &str = r#"{"air": {"subchannels": 8}, "devices": [
     {"name": "a\u001b[2J", "simulated": {"distance_m": 1.8, "capacity_j": 0.1}},
     {"simulated": {"distance_m": 2.2, "capacity_j": 0.1}}]}"#;
 
 fn wptd(folder: &Path, line: &str) -> Output {
     fs::write(folder.join("small.json"), SMALL).unwrap();
-    let mut command = Command::new(env!("CARGO_BIN_EXE_wptd"));
+    let mut command = crate::common::wptd(&[]);
     command.current_dir(folder).args(line.split(' ')).args(["--config", "small.json"]).output().unwrap()
 }
 
@@ -89,8 +89,8 @@ fn every_study_gives_a_table_and_a_plot() {
         (
             "sweep --key devices.*.simulated.load_w --values 0.007,0 --set study.horizon_h=0.1",
             "sweep-devices..simulated.load_w",
-            "\n1,mcc,0,,,3,3\n",
-            "left out",
+            "\n1,mcc,0,,,3,3,0.1,,1,mcc,",
+            "horizon of 0.1 h",
         ),
         (
             "sweep --key devices.0.name --values =a<b>,c\"d",
@@ -141,12 +141,19 @@ fn a_bad_request_is_refused_before_any_work() {
     for (line, cause) in [
         ("simulate --runs 0", "--runs"),
         ("simulate --spread 5", "does not fit"),
-        ("simulate --spread NaN", "does not fit"),
+        ("simulate --spread NaN", "not a number"),
         ("simulate --set study.harvest_time=real --set air.block_s=0.001", "air.block_s"),
         ("simulate --set simulation.harvester=[[0,0.5],[10,50]]", "simulation.harvester[1][1]"),
         ("study sweep", "--key"),
         ("study sweep --key policy.c3 --values 1", "policy.c3"),
         ("study sweep --key policy.c1 --values 1,-1", "policy.c1"),
+        ("study sweep --key policy.c1 --values 1 --key policy.c2", "each --key one --values"),
+        ("study sweep --key policy.c1 --values 1 --key policy.c1 --values 2", "the same key"),
+        ("study sweep --key policy.c1 --values 0..99 --key policy.c2 --values 0..99", "up to 2000 points"),
+        ("study sweep --key devices.z.simulated.load_w --values 1mW", "no device is named"),
+        ("study sweep --key air.block_s --values 7mW", "is a power, not a time"),
+        ("study spread --powers 100ms", "is a time, not a power"),
+        ("study spread --policies command", "--policy-command"),
         ("study spread --policies best", "no policy"),
         ("study spread --values wide", "a distance"),
         ("study spread --powers -1", "-1"),

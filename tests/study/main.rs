@@ -4,9 +4,12 @@ mod commands;
 #[path = "../common/mod.rs"]
 mod common;
 mod daemon;
+mod figures;
+mod intervals;
 mod meters;
 mod model;
 mod policies;
+mod program;
 mod shortcuts;
 
 use std::path::Path;
