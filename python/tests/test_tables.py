@@ -133,6 +133,17 @@ def test_a_sweep_keeps_names_as_text() -> None:
     assert study["lifetime_h"].tolist() == [float(row["lifetime_h"]) for row in rows]
 
 
+def test_a_sweep_of_two_keys_has_a_column_for_each() -> None:
+    flags = ["--runs=2", "--set=devices.*.simulated.capacity_j=0.2", "--out=."]
+    keys = ["--key=power.total_w", "--values=0.5,3", "--key=simulation.harvester", "--values=null,p2110b"]
+    program("study", "sweep", *keys, *flags)
+    study = wptd.read_study(next(Path().glob("*.csv")))
+    assert len(study) == 4 and study["settings"].str.contains("capacity_j").all()
+    assert study[study["best"]][["power.total_w", "simulation.harvester"]].to_numpy().tolist() == [
+        [3, "null"]
+    ]
+
+
 def test_a_study_from_a_spreadsheet_with_decimal_commas() -> None:
     text = HEADER + "1,NA,0.1,2.5,,1,0\n3,'=b,0.2,1e-3,0.5,2,0\n"
     study = load(wptd.read_study, text)
