@@ -235,3 +235,42 @@ fn note_faults(step: &mut Step, line: &Line, skipped: u64) {
     step.faults.extend(line.sent_share.map(|_| ("sent weaker so as not to clip".into(), 1)));
     step.faults.extend((skipped > 0).then(|| ("blocks without a record".into(), skipped)));
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    /// Each `?` is a number.
+    const LINES: [&str; 3] = [
+        r#"{"block":?,"power_w":[?,?],"reports":[{"device":?,"level":"low","subchannels":[?],"gains":[?],"charge":?}]}"#,
+        r#"{"block":?,"time_s":?,"power_w":[?],"names":["a","b"],"sweep":false,"faults":{"late":?},"sent_share":?,"simulated":[{"charge":1,"hibernating":true,"harvested_j":?,"load_j":?}]}"#,
+        r#"{"trace":1,"block":?,"blocks":?,"time_s":?,"power_w":[],"devices":[{"charge":0,"hibernating":false,"dc_harvest_w":?,"load_w":?}]}"#,
+    ];
+    const ODD_NUMBERS: [&str; 7] = ["2", "255", "18446744073709551615", "1e12", "1e308", "1e-320", "-1"];
+
+    fn line() -> impl Strategy<Value = String> {
+        let number = prop_oneof![4 => Just("0"), 4 => Just("1"), 1 => prop::sample::select(&ODD_NUMBERS[..])];
+        (prop::sample::select(&LINES[..]), prop::collection::vec(number, 8)).prop_map(|(line, numbers)| {
+            numbers.iter().fold(format!("{line}\n"), |line, number| line.replacen('?', number, 1))
+        })
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { cases: 2000, rng_seed: RngSeed::Fixed(1), ..ProptestConfig::default() })]
+
+        #[test]
+        fn any_numbers_give_sound_bins_or_a_refusal_that_names_the_line(lines in prop::collection::vec(line(), 1..6)) {
+            let assumed = Assumed { block_s: 0.1, names: Vec::new() };
+            match read_records(std::io::Cursor::new(lines.concat()), assumed) {
+                Ok((history, _)) => {
+                    let spans_s: Vec<[f64; 2]> = serde_json::from_value(history.json()["spans_s"].take()).unwrap();
+                    prop_assert!(!spans_s.is_empty() && spans_s.iter().all(|[from_s, until_s]| from_s <= until_s));
+                }
+                Err(error) => prop_assert!(error.to_string().starts_with("line "), "{error}"),
+            }
+        }
+    }
+}
