@@ -70,17 +70,18 @@ fn the_report_and_the_summary_agree_with_the_records() {
 }
 
 #[test]
-fn a_trace_ends_with_its_outage_and_keeps_the_energy_balance() {
+fn a_trace_shows_its_outage_and_keeps_the_energy_balance() {
     let folder = Folder::new();
     run_in(
         &folder,
-        &["simulate", "--trace=trace", "--trace-every=3", "--set=study.after_outage_h=0", DEVICES],
+        &["simulate", "--trace=trace", "--trace-every=3", "--set=study.after_outage_h=0.001", DEVICES],
     )
     .expect(0);
     let trace = parse_lines(str::from_utf8(&folder.read("trace")).unwrap());
     let (data, last) = (report(&folder, &["trace"]), trace.last().unwrap());
     assert_eq!((&data["kind"], &data["runs"]), (&json!("Trace"), &json!(1)));
-    assert_eq!(data["devices"][0]["simulated_battery"]["first_outage_s"], last["time_s"]);
+    let emptied = trace.iter().find(|line| line["devices"][0]["hibernating"] == true).unwrap();
+    assert_eq!(data["devices"][0]["simulated_battery"]["first_outage_s"], emptied["time_s"]);
     let powers = &data["devices"][1]["powers"];
     let net_w = number(&powers["dc_harvest_w"]["mean"]) - number(&powers["load_w"]["mean"]);
     assert_near(&last["devices"][1]["charge"], 0.8 + net_w * number(&last["time_s"]) / 64.8);
@@ -178,6 +179,27 @@ fn appended_runs_follow_each_other_and_devices_keep_their_names() {
 
     let stated = report(&folder, &["runs", r#"--set=devices=[{"name":"old"}]"#, "--set=air.block_s=0.5"]);
     assert_eq!((&stated["devices"][0]["name"], &stated["spans_s"][1]), (&json!("old"), &json!([0.5, 1.0])));
+}
+
+#[test]
+fn with_meters_a_battery_holds_from_report_to_report() {
+    let folder = Folder::new();
+    let mut records = Vec::from_iter((0..4).map(|block| record(block, &["a"])));
+    for record in &mut records {
+        (record["sweep"], record["expected"]) = (json!(false), json!([{"dc_w": 5e-5}]));
+        record["reports"] = json!([]);
+    }
+    records[1]["reports"] =
+        json!([{"device": 0, "level": "moderate", "subchannels": [], "gains": [], "charge": 0.5}]);
+    records[1]["events"] = json!([{"device": 0, "event": "found"}, {"device": 0, "event": "saturated"}]);
+    folder.write("records", lines(records));
+    let data = report(&folder, &["records"]);
+    assert_eq!(
+        data["devices"][0]["series"]["charge"],
+        json!([null, [5000, 5000], [5000, 5000], [5000, 5000]])
+    );
+    assert_eq!(data["faults"], json!({"meter: saturated": [[1, 1]]}));
+    assert_near(&data["devices"][0]["powers"]["expected_dc_w"]["mean"], 5e-5);
 }
 
 #[test]

@@ -15,7 +15,7 @@ const LEVELS = [
   ["moderate", [40, 90]],
   ["high", [90, 100]],
 ];
-const EMPTY_FLAG = 8;
+export const EMPTY_FLAG = 8;
 const UNHEARD_FLAG = 16;
 /** A series counts in hundredths of a percent. */
 const STEPS_IN_PERCENT = 100;

@@ -2,7 +2,7 @@
 
 /** @import { Range } from "../page/types.js" */
 /** @import { Report } from "./types.js" */
-import { chargesOf, neediestFirst } from "../page/batteries.js";
+import { EMPTY_FLAG, chargesOf, neediestFirst, outlookOf } from "../page/batteries.js";
 import { colour, roundUp, ticks } from "../page/plot.js";
 import { fill, find, scaled, write } from "../page/text.js";
 import { drawPicture, markRuns, timePlot } from "./axes.js";
@@ -59,24 +59,42 @@ export function drawAllocation(report) {
 }
 
 /**
+ * The outages and each kind of fault that there was.
+ * @param {Report} report
+ * @returns {[kind: string, count: number, bins: number[]][]}
+ */
+function lanesOf({ devices, faults, spans_s }) {
+  const outages = devices.reduce((sum, device) => sum + outlookOf(device).outages, 0);
+  const emptyBins = [...spans_s.keys()].filter((bin) =>
+    devices.some(({ series }) => (series.flags[bin] ?? 0) & EMPTY_FLAG),
+  );
+  /** @type {ReturnType<typeof lanesOf>} */
+  const lanes = outages > 0 ? [["outages", outages, emptyBins]] : [];
+  for (const [kind, counts] of Object.entries(faults)) {
+    lanes.push([kind, counts.reduce((sum, [, count]) => sum + count, 0), counts.map(([bin]) => bin)]);
+  }
+  return lanes;
+}
+
+/**
  * A lane for each kind of fault, with a mark in every bin that had one.
  * @param {Report} report
  */
 export function drawFaultLanes(report) {
-  const kinds = Object.entries(report.faults);
-  const none = report.kind === "Trace" ? "a trace does not record any" : "none";
-  write(find("#fault-summary"), kinds.length === 0 ? none : "each mark is one or more");
+  const kinds = lanesOf(report);
+  const summary = kinds.length === 0 ? "none" : "each mark is one or more";
+  write(find("#fault-summary"), summary + (report.kind === "Trace" ? "; a trace records only outages" : ""));
   fill(find("#fault-lanes"), "#lane", kinds.length).forEach((lane, index) => {
-    const [kind, counts] = kinds[index] ?? ["", []];
+    const [kind, count, bins] = kinds[index] ?? ["", 0, []];
     write(find("span", lane), kind.replaceAll("_", " "));
-    write(find("b", lane), counts.reduce((sum, [, count]) => sum + count, 0).toLocaleString("en"), true);
+    write(find("b", lane), count.toLocaleString("en"), true);
     const plot = timePlot(find("canvas", lane), report, {
       y: [0, 1],
       top: 0,
       axis: index === kinds.length - 1,
     });
     plot.box(colour("page"), plot.left, plot.top, plot.right, plot.bottom);
-    for (const [bin] of counts) {
+    for (const bin of bins) {
       const [left = 0, right = 0] = (report.spans_s[bin] ?? []).map((time_s) => plot.x(time_s));
       plot.box(
         colour("bad"),

@@ -65,7 +65,7 @@ test("draws a trace up to its outage", async (context) => {
   wptd(
     "simulate",
     "--trace=trace",
-    "--set=study.after_outage_h=0",
+    "--set=study.after_outage_h=0.0001",
     `--set=devices=${JSON.stringify(devices)}`,
   );
   const page = await open(context, LAPTOP, "trace");
@@ -87,7 +87,11 @@ test("shows one bad block of a real radio's 10,000, where it was", async (contex
   }));
   writeFileSync(join(folder, "real"), records.map((record) => JSON.stringify(record)).join("\n"));
   const page = await open(context, LAPTOP, "real");
-  assert.deepEqual(await page.locator(".lane span").allInnerTexts(), ["radio: <b>late", "slot: silent"]);
+  assert.deepEqual(await page.locator(".lane span").allInnerTexts(), [
+    "outages",
+    "radio: <b>late",
+    "slot: silent",
+  ]);
   const marks = { ".lane:first-child canvas": 0xc01c28, ".battery": 0xf3a5ab };
   for (const [canvas, rgb] of Object.entries(marks)) {
     const places = await placesOf(page, canvas, rgb);
