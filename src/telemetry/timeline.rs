@@ -54,8 +54,9 @@ impl<T: Merge> Timeline<T> {
             self.bins.push(Bin { span_s: span_s.clone(), value: T::default() });
         }
         let last = self.bins.len() - 1;
-        self.bins[last].span_s.end = span_s.end;
-        &mut self.bins[last].value
+        let bin = &mut self.bins[last];
+        bin.span_s.end = bin.span_s.end.max(span_s.end);
+        &mut bin.value
     }
 
     fn widen(&mut self) {
@@ -65,7 +66,7 @@ impl<T: Merge> Timeline<T> {
             let merges = share_bin(bin.span_s.start, later.span_s.start, width_s);
             if merges {
                 bin.value.merge(&later.value);
-                bin.span_s.end = later.span_s.end;
+                bin.span_s.end = bin.span_s.end.max(later.span_s.end);
             }
             merges
         });

@@ -107,7 +107,7 @@ fn one_bad_block_in_many_stays_in_a_small_page() {
         ("policy command: late", 1, 1234.55),
         ("blocks without a record", 1, 1500.15),
     ] {
-        let [mark] = &items(&data["faults"][kind])[..] else { panic!("{}", data["faults"]) };
+        let [mark] = items(&data["faults"][kind]) else { panic!("{}", data["faults"]) };
         assert!(mark[1] == count && spans(&mark[0])[0] < time_s && time_s < spans(&mark[0])[1], "{kind}");
     }
     let device = &data["devices"][0];

@@ -12,6 +12,8 @@ use crate::error::{Error, Result};
 const VERSION: u32 = 1;
 /// Thirty thousand years. Sums of such times stay finite.
 const MAX_TIME_S: f64 = 1e12;
+/// Thousands of years of blocks. A double still tells their times apart.
+const MAX_BLOCK: u64 = 1 << 40;
 /// A config's limit on a name, at four bytes for each character.
 const MAX_NAME_BYTES: usize = 800;
 
@@ -126,6 +128,8 @@ impl Line {
             .chain(self.devices.iter().map(|device| device.charge));
         let problem = if self.trace.is_some() && self.time_s.is_none() {
             "this line of a trace has no `time_s`".into()
+        } else if self.time_s.is_none() && self.block > MAX_BLOCK {
+            format!("`block` is {}, over the limit of {MAX_BLOCK}", self.block)
         } else if let Some(time_s) = self.time_s.filter(|time_s| !(0.0..=MAX_TIME_S).contains(time_s)) {
             format!("`time_s` is {time_s:e}, which is not from 0 to {MAX_TIME_S:e}")
         } else if let Some(charge) = charges.find(|charge| !(0.0..=1.0).contains(charge)) {
