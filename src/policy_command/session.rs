@@ -18,6 +18,29 @@ const PACED_EXIT_PATIENCE: Duration = Duration::from_millis(5);
 const STOP_POLL: Duration = Duration::from_millis(200);
 /// Before each question, up to this many stray lines are passed over.
 const MAX_STRAY_LINES: usize = 64;
+/// After a line that is no answer, the real one may yet follow. It is awaited this long before the next question.
+const DOUBT: Duration = Duration::from_secs(1);
+
+/// Whether the answer to an earlier block is still to come.
+#[derive(Clone, Copy, Default)]
+enum Owed {
+    #[default]
+    No,
+    Yes,
+    /// Something else was printed at this time, either in its place or before it.
+    Perhaps(Instant),
+}
+
+impl Owed {
+    fn take_in(&mut self, line: &[u8]) {
+        let has = |key: &[u8]| line.windows(key.len()).any(|window| window == key);
+        *self = match *self {
+            _ if has(br#""power_w""#) || has(br#""slots""#) => Owed::No,
+            Owed::Yes => Owed::Perhaps(Instant::now()),
+            other => other,
+        };
+    }
+}
 
 #[derive(Default)]
 enum State {
@@ -31,8 +54,7 @@ enum State {
 pub(super) struct Session {
     state: State,
     blocks: u64,
-    /// Whether the answer to an earlier block is still to come.
-    owes_answer: bool,
+    owed: Owed,
     pub last_fault: Option<PolicyFault>,
 }
 
@@ -66,7 +88,7 @@ impl Session {
         let answer = match &self.state {
             State::Ended(failure) => Err(failure.clone()),
             State::Unstarted => Err(failure(PolicyFault::Dead, "it has not started")),
-            State::Running(process) => exchange(process, program, &mut self.owes_answer, question)
+            State::Running(process) => exchange(process, program, &mut self.owed, question)
                 .and_then(|line| parse(&line).map_err(|problem| failure(PolicyFault::Malformed, problem))),
         };
         self.last_fault = answer.as_ref().err().map(|failure| failure.fault);
@@ -109,15 +131,13 @@ impl Drop for Session {
 fn exchange(
     process: &Process,
     program: &Program,
-    owes_answer: &mut bool,
+    owed: &mut Owed,
     question: impl FnOnce() -> Vec<u8>,
 ) -> Result<Vec<u8>, Failure> {
     let (started, dead) = (Instant::now(), || failure(PolicyFault::Dead, ""));
     for _ in 0..MAX_STRAY_LINES {
         match process.lines.try_recv() {
-            Ok(_) if std::mem::take(owes_answer) => {}
-            // In a paced run, these are the rest of an answer that has been counted as malformed.
-            Ok(_) if program.is_paced => {}
+            Ok(line) if program.is_paced || !matches!(owed, Owed::No) => owed.take_in(&line),
             Ok(line) => {
                 let line = excerpt(String::from_utf8_lossy(&line).trim());
                 let problem = format!(
@@ -128,18 +148,25 @@ fn exchange(
             Err(error) if error.is_disconnected() => return Err(dead()),
             Err(_) => break,
         }
+        if program.timeout.is_some_and(|timeout| started.elapsed() > timeout / 2) {
+            break;
+        }
     }
-    if *owes_answer {
-        return Err(failure(PolicyFault::Late, "it has yet to answer an earlier block"));
+    match *owed {
+        Owed::Yes => return Err(failure(PolicyFault::Late, "it has yet to answer an earlier block")),
+        Owed::Perhaps(since) if since.elapsed() < DOUBT => {
+            return Err(failure(PolicyFault::Malformed, "it printed something other than an answer"));
+        }
+        _ => {}
     }
     // If the program has closed its input, the wait shows whether it has ended or hangs.
-    *owes_answer = process.send(question());
-    let was_asked = *owes_answer;
+    let was_asked = process.send(question());
+    *owed = if was_asked { Owed::Yes } else { Owed::No };
     loop {
         let left = program.timeout.map_or(STOP_POLL, |timeout| timeout.saturating_sub(started.elapsed()));
         match process.lines.recv_timeout(left.min(STOP_POLL)) {
             Ok(line) => {
-                *owes_answer = false;
+                owed.take_in(&line);
                 return if line.len() as u64 >= MAX_LINE_BYTES {
                     let problem = format!("it printed a line of over {} MiB", MAX_LINE_BYTES >> 20);
                     Err(failure(PolicyFault::Malformed, problem))

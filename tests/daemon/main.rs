@@ -1,6 +1,7 @@
 //! The `wptd` command on the virtual radio: `run`, `replay` and `check`.
 
 mod accuracy;
+mod books;
 mod check;
 #[path = "../common/mod.rs"]
 mod common;
@@ -10,6 +11,7 @@ mod impairments;
 mod inputs;
 mod interference;
 mod layering;
+mod policy_command;
 mod replay;
 mod run;
 mod supervision;
