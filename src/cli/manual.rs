@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use clap::{Command, CommandFactory};
 use clap_mangen::Man;
 
-use super::{Cli, print};
+use super::{Cli, examples, print};
 use crate::error::{Error, Result};
 
 const LAST_SECTIONS: &str = r#".SH SIGNALS
@@ -85,5 +85,6 @@ fn section(command: &Command) -> io::Result<String> {
         .replace(".SH DESCRIPTION\n", ".PP\n")
         .replace(".SH OPTIONS\n", "")
         .replace("\n.SH ", "\n.SS ");
-    Ok(format!(".SH {}\n{body}", name.to_uppercase()))
+    let examples = examples::of(command.get_name()).join("\n").replace('-', "\\-").replace('\'', "\\(aq");
+    Ok(format!(".SH {}\n{body}.SS Examples\n.nf\n{examples}\n.fi\n", name.to_uppercase()))
 }

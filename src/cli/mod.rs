@@ -6,6 +6,7 @@ mod capture_job;
 mod check;
 mod config;
 mod device;
+mod examples;
 mod jsonl;
 mod manual;
 mod plan;
@@ -27,7 +28,7 @@ use std::io::{ErrorKind, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::config::Config;
@@ -111,7 +112,8 @@ fn styled(bar: ProgressBar, template: &str) -> ProgressBar {
 }
 
 pub fn main() -> ExitCode {
-    let Cli { command, log_format } = Cli::parse();
+    let Cli { command, log_format } = Cli::from_arg_matches(&examples::add(Cli::command()).get_matches())
+        .unwrap_or_else(|error| error.exit());
     logging::start(log_format);
     let outcome = match command {
         Command::Run(args) => run::run(args),

@@ -79,7 +79,10 @@ pub(super) fn run(args: Args) -> Result<()> {
     };
     let (outcomes, limit) = args.work.pool()?.join(
         || (0..args.runs).into_par_iter().with_max_len(1).map(one_run).collect::<Result<Vec<_>>>(),
-        || limit::lifetime(&config, limit::USUAL_DRAWS, run_rng(seed, u32::MAX)),
+        || {
+            config.policy.command_fault()?;
+            limit::lifetime(&config, limit::USUAL_DRAWS, run_rng(seed, u32::MAX))
+        },
     );
     drop(bar);
     let mut summary = Summary::new(&followed, &outcomes?, limit?);

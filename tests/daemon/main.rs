@@ -7,6 +7,7 @@ mod check;
 mod common;
 mod endings;
 mod foreign_captures;
+mod guides;
 mod impairments;
 mod inputs;
 mod interference;

@@ -4,7 +4,9 @@ use std::process::{Command, Stdio};
 
 use serde_json::{Value, json};
 
-use crate::common::{Finished, Running, finish, items, number, numbers, project, read_lines, wait_until};
+use crate::common::{
+    Finished, Running, WPTD, finish, items, number, numbers, project, read_lines, wait_until,
+};
 use crate::support::Bench;
 
 /// A policy of policies.py.
@@ -70,6 +72,16 @@ fn a_program_sees_the_reports_and_no_more_and_its_answers_are_sent() {
     assert_eq!(bench.records("replay rx", &[])[0]["policy"], "uniform");
     under(&bench, "replay rx --quiet", &python("spy"), &[]).expect(0);
     assert_eq!(read_lines(&bench.path("seen.jsonl"))[6..], lines);
+}
+
+#[test]
+fn allocate_as_the_command_decides_as_the_built_in_policy_does() {
+    let bench = Bench::new();
+    let words = "run --unpaced --blocks 1 --seed 4 --jsonl -";
+    let own = under(&bench, words, &format!("'{WPTD}' allocate --set policy.name=max-min"), &[]).records();
+    let built_in = bench.wptd(words, &["policy.name=max-min"]).records();
+    let [own, built_in] = [own, built_in].map(|records| numbers(&records[0]["power_w"]));
+    assert!(own.iter().zip(&built_in).all(|(a, b)| (a - b).abs() < 1e-9), "{own:?} against {built_in:?}");
 }
 
 #[test]

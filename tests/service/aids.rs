@@ -48,12 +48,14 @@ fn bash_completes_subcommands_and_flags() {
 }
 
 #[test]
-fn the_man_page_covers_every_subcommand_and_formats_cleanly() {
+fn every_subcommand_has_an_example_and_a_part_of_the_man_page_which_formats_cleanly() {
     let (page, help) = (finish(&mut wptd(&["man"])).stdout, finish(&mut wptd(&["-h"])).stdout);
     let listed = help.split_once("Commands:\n").unwrap().1.split_once("\n  help").unwrap().0;
     for line in listed.lines().filter(|line| !line.starts_with("   ")) {
-        let name = line.split_whitespace().next().unwrap().to_uppercase();
-        assert!(page.contains(&format!(".SH WPTD {name}\n")), "{name}");
+        let name = line.split_whitespace().next().unwrap();
+        assert!(page.contains(&format!(".SH WPTD {}\n", name.to_uppercase())), "{name}");
+        let help = finish(&mut wptd(&[name, "--help"])).stdout;
+        assert!(help.rsplit_once("\nExample").unwrap().1.contains(&format!("wptd {name}")), "{help}");
     }
     if let Some(output) = pipe_to("groff", &["-man", "-Tutf8", "-k", "-wmac", "-z"], &page) {
         assert!(output.status.success() && output.stderr.is_empty(), "{output:?}");
