@@ -23,7 +23,7 @@ fn follow(guide: &str) -> String {
     let mut shell = Command::new("bash");
     shell.args(["-e", "-o", "pipefail", "-c", &script]).current_dir(folder.path(""));
     shell.env("PATH", std::env::join_paths(path).unwrap()).env("SOAPY_SDR_ROOT", tools.path(""));
-    shell.env("PYTHONPATH", project("python/src")).env("PYTHONDONTWRITEBYTECODE", "1").env_remove("RUST_LOG");
+    shell.env("PYTHONPATH", project("python")).env("PYTHONDONTWRITEBYTECODE", "1").env_remove("RUST_LOG");
     let finished = finish(&mut shell).expect(0);
     finished.stdout + &finished.stderr
 }
