@@ -13,6 +13,7 @@ pub mod cli;
 pub mod config;
 #[doc(hidden)]
 pub mod error;
+mod formats;
 mod lab;
 #[doc(hidden)]
 pub mod links;

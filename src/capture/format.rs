@@ -36,15 +36,15 @@ impl Scalar {
 
 /// Each type's SigMF name, then other tools' names for it.
 const NAMES: [(Scalar, &[&str]); 9] = [
-    (Scalar::F64, &["cf64", "fc64"]),
-    (Scalar::F32, &["cf32", "fc32"]),
-    (Scalar::I32, &["ci32", "cs32"]),
+    (Scalar::F64, &["cf64", "fc64", "complex128"]),
+    (Scalar::F32, &["cf32", "fc32", "complex64"]),
+    (Scalar::I32, &["ci32", "cs32", "sc32"]),
     (Scalar::I24, &["ci24", "cs24"]),
-    (Scalar::I16, &["ci16", "cs16", "sc16"]),
-    (Scalar::I8, &["ci8", "cs8", "sc8"]),
+    (Scalar::I16, &["ci16", "cs16", "sc16", "sc16q11"]),
+    (Scalar::I8, &["ci8", "cs8", "sc8", "sc8q7"]),
     (Scalar::U32, &["cu32"]),
     (Scalar::U16, &["cu16"]),
-    (Scalar::U8, &["cu8"]),
+    (Scalar::U8, &["cu8", "uc8"]),
 ];
 
 /// A complex sample type, I first. It parses from common names and prints as its SigMF name.
@@ -64,12 +64,22 @@ impl SampleFormat {
         SampleFormat { scalar, big_endian: false }
     }
 
+    pub(super) fn new(scalar: Scalar, big_endian: bool) -> SampleFormat {
+        SampleFormat { scalar, big_endian: big_endian && scalar.bytes() > 1 }
+    }
+
     /// The size of one complex sample.
     pub fn bytes(self) -> usize {
         2 * self.scalar.bytes()
     }
 
-    pub(super) fn is_float(self) -> bool {
+    /// The name that most tools use, where there is one.
+    pub fn short_name(self) -> String {
+        let name = self.to_string();
+        if self.big_endian { name } else { name.trim_end_matches("_le").replace("ci", "cs") }
+    }
+
+    pub fn is_float(self) -> bool {
         matches!(self.scalar, Scalar::F32 | Scalar::F64)
     }
 
@@ -118,17 +128,18 @@ impl FromStr for SampleFormat {
 
     fn from_str(name: &str) -> Result<SampleFormat> {
         let lower = name.trim().to_ascii_lowercase();
-        let (stem, big_endian) = match lower.strip_suffix("_be") {
+        let (stem, big_endian) = match lower.strip_suffix("be") {
             Some(stem) => (stem, true),
-            None => (lower.strip_suffix("_le").unwrap_or(&lower), false),
+            None => (lower.strip_suffix("le").unwrap_or(&lower), false),
         };
+        let stem = stem.trim_end_matches(['_', '-']);
         let Some(&(scalar, _)) = NAMES.iter().find(|(_, names)| names.contains(&stem)) else {
             let name = text::excerpt(name);
             return Err(Error::Input(format!(
                 "\"{name}\" is no complex sample format; use cf32, cs16, cs8, cu8 or a SigMF name like ci16_be"
             )));
         };
-        Ok(SampleFormat { scalar, big_endian: big_endian && scalar.bytes() > 1 })
+        Ok(SampleFormat::new(scalar, big_endian))
     }
 }
 

@@ -1,6 +1,5 @@
 //! Measured channels on disk: NumPy's `.npz`, CSV and Touchstone. `docs/channels.md` defines the formats.
 
-mod npy;
 mod npz;
 mod signature;
 mod table;
@@ -17,6 +16,7 @@ pub use npz::to_npz;
 pub use text::MAX_TEXT_BYTES;
 
 use crate::error::{Error, Result};
+pub(crate) use crate::formats::listed;
 use crate::text::shown;
 
 pub const MAX_FILE_BYTES: u64 = 256 << 20;
@@ -112,12 +112,4 @@ fn flaw(gain: Complex64) -> Option<&'static str> {
         (gain.norm_sqr() > MAX_AMPLITUDE * MAX_AMPLITUDE)
             .then_some("is over 120 dB; scale it to an amplitude gain")
     }
-}
-
-/// A few of the user's `names`, printable, with commas between them.
-pub(crate) fn listed<T: AsRef<str>>(names: &[T]) -> String {
-    const SHOWN: usize = 8;
-    let quoted = |name: &T| format!("\"{}\"", crate::text::excerpt(name.as_ref()));
-    let list = names.iter().take(SHOWN).map(quoted).collect::<Vec<_>>().join(", ");
-    if names.len() > SHOWN { format!("{list} and {} more", names.len() - SHOWN) } else { list }
 }

@@ -8,9 +8,9 @@ use zip::result::{ZipError, ZipResult};
 use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipArchive, ZipWriter};
 
-use super::npy::{self, NpyHeader};
 use super::{ChannelFile, Labels, MAX_GAINS, flaw, invalid, listed};
 use crate::error::{Error, Result};
+use crate::formats::npy::{self, NpyHeader};
 use crate::text::printable;
 
 const KEYS: [&str; 4] = ["h", "spacing_hz", "interval_s", "absolute"];

@@ -76,5 +76,8 @@ fn load(file: &Path, settings: &Interferer, frame: &Frame) -> Result<Vec<Sample>
         resampler.process(&buffer[..chunk.len], &mut samples);
     }
     resampler.flush(&mut samples);
+    for warning in capture.warnings() {
+        tracing::warn!("{}: {}", capture.name(), crate::text::printable(&warning));
+    }
     Ok(samples)
 }

@@ -32,6 +32,18 @@ pub fn wav(folder: &Path, bytes: &[u8]) {
     capture(&folder.join("x.wav"), bytes);
 }
 
+/// `bytes` as a capture of no particular name, as GNU Radio's detached headers, and as a PortaPack's text file.
+pub fn container(folder: &Path, bytes: &[u8]) {
+    for samples in ["detached", "handheld.C16"].map(|name| folder.join(name)) {
+        if !samples.exists() {
+            std::fs::write(samples, SAMPLES).unwrap();
+        }
+    }
+    ["x.bin", "x.sdriq", "detached.hdr", "handheld.TXT"]
+        .iter()
+        .for_each(|name| capture(&folder.join(name), bytes));
+}
+
 fn capture(path: &Path, bytes: &[u8]) {
     // A fresh file, as some file systems flush one that is emptied and written again.
     let _ = std::fs::remove_file(path);
@@ -50,6 +62,7 @@ fn capture(path: &Path, bytes: &[u8]) {
     while let Some(chunk) = capture.read(&mut buffer).unwrap() {
         assert!(chunk.len > 0 && chunk.stream_index >= stream_end);
         assert!(chunk.center_hz.is_none_or(f64::is_finite));
+        assert!(chunk.rate_hz.is_none_or(|hz| hz.is_finite() && hz > 0.0));
         assert!(buffer[..chunk.len].iter().all(|sample| sample.is_finite()));
         stream_end = chunk.stream_index + chunk.len as u64;
         count += chunk.len as u64;

@@ -90,6 +90,10 @@ fn no_damage_to_a_file_breaks_the_reader() {
     let archives = made(|name| [".sigmf", ".gz", ".tar"].iter().any(|ending| name.ends_with(ending)));
     for_all(1500, mutants("sigmf", Vec::new()), |bytes| invariants::sigmf(&folder.path(""), &bytes));
     for_all(1000, mutants("sigmf", archives), |bytes| invariants::sigmf(&folder.path(""), &bytes));
+    let containers = Folder::new();
+    for_all(1500, mutants("containers", Vec::new()), |bytes| {
+        invariants::container(&containers.path(""), &bytes)
+    });
     for_all(1500, mutants("wav", made(|name| name.ends_with(".wav"))), |bytes| {
         invariants::wav(&folder.path(""), &bytes);
         // A pipe takes other paths through the reader.
@@ -193,6 +197,8 @@ fn any_tuning_comes_back_from_its_name() {
         };
         for name in [
             format!("g001_{}M_{rate_khz}k.cf32", center_hz / 1e6),
+            format!("lab_{}MHz_{}Msps", center_hz / 1e6, rate_hz / 1e6).replace('.', "p") + ".cf32",
+            format!("GQRX_20240131_120000_{center_hz}_{rate_hz}_FC.RAW"),
             format!("gqrx_20240131_120000_{center_hz}_{rate_hz}_fc.raw"),
             format!("USRP-20240131_120000-{urh_center}-{}MSps", rate_hz / 1e6).replace('.', "_") + ".complex",
         ] {

@@ -29,7 +29,7 @@ pub fn made_files() -> Option<Folder> {
     Some(folder)
 }
 
-fn made_samples() -> Vec<Sample> {
+pub fn made_samples() -> Vec<Sample> {
     (0..40).map(|n| Sample::new((3 * n - 60) as f32, (50 - 2 * n) as f32) / 128.0).collect()
 }
 

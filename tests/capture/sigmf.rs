@@ -181,3 +181,83 @@ fn cut_metadata_gives_all_that_comes_before_the_cut() {
         "damaged (line 3",
     );
 }
+
+#[test]
+fn metadata_reads_as_matlab_and_data_sets_write_it() {
+    let standard = r#""global": {"core:datatype": "ci16_le", "core:sample_rate": 2e6}"#;
+    let jsonlab = r#"{"core_0x3A_global": {"core_0x3A_datatype": "ci16_le", "core_0x3A_sha512": []},
+        "core_0x3A_capture": [[{"core_0x3A_frequency": [9.15e+08], "core_0x3A_sample_rate": 2e+06}]]}"#;
+    let jsonencode = r#"{"xGlobal": {"core_datatype": "ci16_le", "core_sample_rate": 2.0E+6},
+        "captures": {"core_sample_start": 0, "core_frequency": 9.15E+8}}"#;
+    let in_global = r#"{"Global": {"Core:Datatype": "CI16_LE", "core:sample_rate": "2 MS/s", "core:frequency": "915 MHz"}}"#;
+    for text in [
+        format!(
+            r#"{{"annotations": {{"core:sample_start": 0}}, "captures": {{"core:frequency": 915e6}}, {standard}}}"#
+        ),
+        format!(r#"{{"captures": {{"core:center_frequency": "915000000"}}, {standard}}}"#),
+        format!(
+            r#"{{"version": "0.02", "_metadata": {{{standard}, "captures": [{{"frequency": 915e6}}]}}}}"#
+        ),
+        format!(
+            r#"{{{standard}, "captures": [{{"core:frequency": 915e6, "frequency": 1}}], "metadata": 7}}"#
+        ),
+        jsonlab.into(),
+        jsonencode.into(),
+        in_global.into(),
+    ] {
+        for names in [
+            ["x.sigmf-meta", "x.sigmf-data"],
+            ["X.SIGMF-META", "X.SIGMF-DATA"],
+            ["x.json", "x.bin"],
+            ["x.iq.sigmf-meta", "x.iq"],
+        ] {
+            let folder = Folder::new();
+            for contents in
+                [folder.write(names[0], &text), folder.write(names[1], cs16(&ramp(0, 100)))].map(read)
+            {
+                assert_eq!(contents.warns(&[]).samples, ramp(0, 100), "{names:?} {text}");
+                assert_eq!(
+                    (contents.info.rate_hz, contents.info.center_hz),
+                    (Some(2e6), Some(915e6)),
+                    "{text}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn metadata_is_not_applied_to_a_converted_copy() {
+    let folder = Folder::new();
+    record(&folder.path("x"), SampleFormat::CF32, 2).finish().unwrap();
+    let contents = read(folder.write("x.cs16", cs16(&ramp(0, 100))));
+    assert_eq!((&contents.warns(&[]).samples, contents.info.rate_hz), (&ramp(0, 100), None));
+}
+
+#[test]
+fn a_segment_s_own_rate_is_used_and_its_own_datatype_is_named() {
+    let captures = json!([
+        { "sdrangel:sample_rate": 1e6 },
+        { "core:sample_start": 20, "sdrangel:sample_rate": 2e6 },
+        { "core:sample_start": 40, "core:sample_rate": 3e6, "core:datatype": "ci8" },
+        { "core:sample_start": 60 },
+    ]);
+    let contents = hundred(json!({ "core:sample_rate": 5e5 }), captures);
+    assert_eq!(contents.warns(&["a segment's own core:datatype"]).rates_hz, [1e6, 2e6, 3e6, 5e5]);
+}
+
+#[test]
+fn a_fault_of_the_text_is_named_with_its_line_even_in_a_refusal() {
+    let folder = Folder::new();
+    let open = |text: &str| try_read(&folder.write("x.sigmf-meta", text), &Stated::default(), 7);
+    let typed = "{\"global\": {\n\u{201c}core:dataset\u{201d}: \"other\"}}";
+    assert_refused(
+        open(typed),
+        "line 2: a key in plain double quotes is missing before `\u{201c}core:dataset",
+    );
+    folder.write("x.sigmf-data", cs16(&ramp(0, 100)));
+    let whole = "{\"global\": {\"core:datatype\": \"ci16_le\"}}\n";
+    open(&whole.repeat(2)).unwrap().warns(&["ends on line 2, and the text after that is not read"]);
+    let long = whole.replace("}}", &format!(", \"core:sha512\": \"{}\"}}}}", "0".repeat(4 << 20)));
+    assert_refused(open(&long), "line 1: a value is over the limit of 4 MiB");
+}

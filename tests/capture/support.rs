@@ -18,6 +18,8 @@ pub struct Contents {
     pub samples: Vec<Sample>,
     /// The stream index, the length and the centre of each unbroken run.
     pub runs: Vec<(u64, usize, Option<f64>)>,
+    /// Each rate in turn.
+    pub rates_hz: Vec<f64>,
     pub blocks: Vec<BlockMark>,
     pub warnings: Vec<String>,
 }
@@ -35,9 +37,10 @@ impl Contents {
 pub fn try_read(path: &Path, stated: &Stated, buffer_len: usize) -> Result<Contents> {
     let mut capture = Capture::open(path, stated)?;
     let (mut samples, mut runs) = (Vec::new(), Vec::<(u64, usize, Option<f64>)>::new());
-    let mut buffer = vec![Sample::ZERO; buffer_len];
+    let (mut buffer, mut rates_hz) = (vec![Sample::ZERO; buffer_len], Vec::new());
     while let Some(chunk) = capture.read(&mut buffer)? {
         samples.extend_from_slice(&buffer[..chunk.len]);
+        rates_hz.extend(chunk.rate_hz.filter(|hz| rates_hz.last() != Some(hz)));
         match runs.last_mut() {
             Some((start, len, center_hz))
                 if *start + *len as u64 == chunk.stream_index && *center_hz == chunk.center_hz =>
@@ -48,7 +51,7 @@ pub fn try_read(path: &Path, stated: &Stated, buffer_len: usize) -> Result<Conte
         }
     }
     let (info, blocks) = (capture.info().clone(), capture.blocks().to_vec());
-    Ok(Contents { info, samples, runs, blocks, warnings: capture.warnings() })
+    Ok(Contents { info, samples, runs, rates_hz, blocks, warnings: capture.warnings() })
 }
 
 #[track_caller]

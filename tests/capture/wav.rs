@@ -117,3 +117,71 @@ fn what_is_not_iq_is_refused_unless_a_flag_says_otherwise() {
     assert_eq!(open(&[&format(1, 1, 16), &data], Some(SampleFormat::CS16)).unwrap().samples, ramp(0, 1000));
     assert_eq!(open(&[&format(1, 4, 16), &data], None).unwrap().warns(&["4 channels"]).samples.len(), 500);
 }
+
+#[test]
+fn every_data_chunk_is_read() {
+    let (samples, layout) = (cs16(&ramp(0, 1000)), format(1, 2, 16));
+    let timed = |data: &[u8]| [chunk(b"kiwi", &[1; 10]), chunk(b"data", data)].concat();
+    // The second size parts samples, and needs padding.
+    for size in [2048, 333] {
+        let [file, piped] =
+            both_ways(&riff(&[&layout, &samples.chunks(size).flat_map(timed).collect::<Vec<_>>()]));
+        assert!(file.warns(&[]).info.assumptions.iter().any(|note| note.contains("not used: \"kiwi\"")));
+        piped.warns(&[]);
+    }
+    let whole = |data: &[u8]| riff(&[&layout, &auxi(), &chunk(b"data", data)]);
+    for contents in both_ways(&[whole(&samples[..1200]), whole(&samples[1200..])].concat()) {
+        contents.warns(&[]);
+    }
+}
+
+#[test]
+fn what_follows_the_samples_and_is_not_read_is_named() {
+    let data = chunk(b"data", &cs16(&ramp(0, 1000)));
+    let first = riff(&[&format(1, 2, 16), &auxi(), &data]);
+    let retuned = chunk(b"auxi", &[&[7; 32][..], &868_000_000u32.to_le_bytes()].concat());
+    for (rest, words) in [
+        (
+            riff(&[&format(3, 2, 32), &data]),
+            "from byte 4228 on, as what stands there has another sample format",
+        ),
+        (riff(&[&format(1, 2, 16), &retuned, &data]), "another centre"),
+        (
+            [chunk(b"LIST", b"INFO"), vec![0xee; 99]].concat(),
+            "from byte 4228 on, as what stands there is no chunk",
+        ),
+        (claiming(b"data", 400, &[]), "announces 400 more bytes"),
+        ([chunk(b"JUNK", &[]).repeat(4096), data.clone()].concat(), "after 4096 chunks"),
+    ] {
+        for contents in both_ways(&[first.clone(), rest].concat()) {
+            contents.warns(&[words]);
+        }
+    }
+    let split = chunk(b"auxi", &[&auxi()[8..76], b"part_002.wav\0\0"].concat());
+    both_ways(&riff(&[&format(1, 2, 16), &split, &data]))[0].warns(&["goes on in part_002.wav"]);
+}
+
+#[test]
+fn each_program_s_centre_is_found() {
+    let (layout, data) = (format(1, 2, 16), chunk(b"data", &cs16(&ramp(0, 1000))));
+    let xml = r#"<?xml version="1.0"?><SDR-XML-Root><Definition Filename="a" RadioCenterFreq="914800000"/></SDR-XML-Root>"#;
+    let wide = |text: &str| text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>();
+    for tuning in [
+        chunk(b"auxi", xml.as_bytes()),
+        chunk(b"auxi", &wide(&format!("{xml}\0"))),
+        chunk(b"auxi", &wide(&format!("\u{feff}{xml}"))),
+        chunk(b"rcvr", &[&914_800_000u32.to_le_bytes()[..], &[0; 30]].concat()),
+    ] {
+        for contents in both_ways(&riff(&[&layout, &tuning, &data])) {
+            assert_eq!(contents.warns(&[]).info.center_hz, Some(914.8e6));
+        }
+    }
+    both_ways(&riff(&[&layout, &chunk(b"auxi", b"<a/>"), &data]))[0]
+        .warns(&["without a valid RadioCenterFreq"]);
+    let wrapped = chunk(b"auxi", &[&[7; 32][..], &(5_800_000_000u64 as u32).to_le_bytes()].concat());
+    let path = Folder::new();
+    assert_eq!(
+        read(path.write("x_5800000000Hz.wav", riff(&[&layout, &wrapped, &data]))).info.center_hz,
+        Some(5.8e9)
+    );
+}

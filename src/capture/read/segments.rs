@@ -1,6 +1,9 @@
-//! SigMF capture segments, put into an order that can be read straight through.
+//! Capture segments, put into an order that can be read straight through.
 
 use crate::capture::MAX_INDEX;
+
+/// The limit on segments, and on block marks. It is over eleven days of 100 ms blocks.
+pub(super) const MAX_SEGMENTS: usize = 10_000_000;
 
 /// A recording may have millions of these, so absent values are sentinels, which are smaller than `Option`s.
 #[derive(Clone, Copy, Debug)]
@@ -13,6 +16,8 @@ pub(super) struct CaptureSegment {
     pub header_bytes: u64,
     /// NaN if unknown.
     center_hz: f64,
+    /// NaN if unknown.
+    rate_hz: f64,
 }
 
 const UNSTATED: u64 = u64::MAX;
@@ -25,7 +30,21 @@ impl CaptureSegment {
         center_hz: Option<f64>,
     ) -> CaptureSegment {
         let stream_index = stream_index.unwrap_or(UNSTATED);
-        CaptureSegment { start, stream_index, header_bytes, center_hz: center_hz.unwrap_or(f64::NAN) }
+        CaptureSegment {
+            start,
+            stream_index,
+            header_bytes,
+            center_hz: center_hz.unwrap_or(f64::NAN),
+            rate_hz: f64::NAN,
+        }
+    }
+
+    pub fn at_rate(self, rate_hz: Option<f64>) -> CaptureSegment {
+        CaptureSegment { rate_hz: rate_hz.unwrap_or(f64::NAN), ..self }
+    }
+
+    pub fn rate_hz(&self) -> Option<f64> {
+        Some(self.rate_hz).filter(|hz| !hz.is_nan())
     }
 
     pub fn center_hz(&self) -> Option<f64> {
@@ -58,7 +77,7 @@ pub(super) fn arrange(segments: &mut Vec<CaptureSegment>, offset: u64, warnings:
         UNSTATED => offset,
         stated => stated.saturating_sub(first.start),
     };
-    segments.insert(0, CaptureSegment::new(0, Some(origin), 0, first.center_hz()));
+    segments.insert(0, CaptureSegment::new(0, Some(origin), 0, first.center_hz()).at_rate(first.rate_hz()));
 
     let (mut shift, mut steps_back) = (0, 0u64);
     for index in 1..segments.len() {
@@ -84,8 +103,14 @@ pub(super) fn arrange(segments: &mut Vec<CaptureSegment>, offset: u64, warnings:
         }
         next.header_bytes == 0
             && next.center_hz() == kept.center_hz()
+            && next.rate_hz() == kept.rate_hz()
             && next.stream_index == kept.stream_index_of(next.start)
     });
+}
+
+/// The stream index of the file's sample `position`, among arranged segments.
+pub(super) fn stream_index_of(segments: &[CaptureSegment], position: u64) -> u64 {
+    segments[segments.partition_point(|segment| segment.start <= position) - 1].stream_index_of(position)
 }
 
 /// The samples in a file of `bytes`, at `frame_bytes` each. Segments beyond its end do not count.

@@ -13,7 +13,8 @@ use crate::error::Error;
 enum SourceKind {
     File(BufReader<File>),
     Pipe(BufReader<Pipe>),
-    Decompressor(Box<dyn Read + Send>),
+    /// A decompressor, or the like, on a file.
+    Filter(Box<dyn Read + Send>),
 }
 
 impl Read for SourceKind {
@@ -21,7 +22,7 @@ impl Read for SourceKind {
         match self {
             SourceKind::File(file) => file.read(buffer),
             SourceKind::Pipe(pipe) => pipe.read(buffer),
-            SourceKind::Decompressor(decompressor) => decompressor.read(buffer),
+            SourceKind::Filter(filter) => filter.read(buffer),
         }
     }
 }
@@ -51,8 +52,8 @@ impl ByteSource {
         ByteSource::new(SourceKind::Pipe(BufReader::new(pipe)), None)
     }
 
-    pub fn decompressor(input: impl Read + Send + 'static) -> ByteSource {
-        ByteSource::new(SourceKind::Decompressor(Box::new(BufReader::new(input))), None)
+    pub fn filter(input: impl Read + Send + 'static) -> ByteSource {
+        ByteSource::new(SourceKind::Filter(Box::new(BufReader::new(input))), None)
     }
 
     pub fn stop_waiting_when(&mut self, should_stop: StopCondition) {
@@ -68,6 +69,10 @@ impl ByteSource {
     /// Whether opening the same path again gives the same bytes.
     pub fn is_file(&self) -> bool {
         matches!(self.input, SourceKind::File(_))
+    }
+
+    pub fn is_pipe(&self) -> bool {
+        matches!(self.input, SourceKind::Pipe(_))
     }
 
     pub fn position(&self) -> u64 {
@@ -143,6 +148,10 @@ impl Read for ByteSource {
         self.position += count as u64;
         Ok(count)
     }
+}
+
+pub(super) fn little_endian(bytes: &[u8], offset: usize, width: usize) -> Option<u64> {
+    Some(bytes.get(offset..offset + width)?.iter().rev().fold(0, |value, &byte| value << 8 | u64::from(byte)))
 }
 
 pub(super) fn unreadable(error: io::Error) -> Error {

@@ -6,10 +6,12 @@ use sha2::{Digest, Sha512};
 use wptd_dsp::Sample;
 
 use super::dataset::Layout;
+use super::head::Head;
+use super::parts::Parts;
 use super::pipe::StopCondition;
 use super::sample_checks::SampleChecks;
 use super::source::ByteSource;
-use super::{Chunk, SampleFormat, segments, wav};
+use super::{Chunk, SampleFormat, Tuning, segments};
 use crate::capture::hex;
 use crate::error::{Error, Result};
 use crate::text;
@@ -30,6 +32,9 @@ pub(super) struct Stream {
     ended: bool,
     scratch: Vec<u8>,
     checks: SampleChecks,
+    /// The bytes of the first samples, and the most that are kept.
+    head: (Vec<u8>, usize),
+    has_wrong_checksum: bool,
     warnings: Vec<String>,
 }
 
@@ -46,13 +51,39 @@ impl Stream {
             ended: false,
             scratch: Vec::new(),
             checks: SampleChecks::default(),
+            head: (Vec::new(), 0),
+            has_wrong_checksum: false,
             warnings: Vec::new(),
         }
     }
 
     /// The length of the capture, if it is known. Valid only before the first read.
     pub fn total_samples(&self) -> Option<u64> {
-        Some(segments::count_samples(&self.layout.segments, self.bytes_left()?, self.frame_bytes as u64))
+        let bytes = self.layout.parts.as_ref().map_or(self.bytes_left(), |parts| parts.total_bytes)?;
+        Some(segments::count_samples(&self.layout.segments, bytes, self.frame_bytes as u64))
+    }
+
+    pub fn tunings(&self) -> impl Iterator<Item = Tuning> {
+        self.layout
+            .segments
+            .iter()
+            .map(|segment| Tuning { rate_hz: segment.rate_hz(), center_hz: segment.center_hz() })
+    }
+
+    pub fn has_wrong_checksum(&self) -> bool {
+        self.has_wrong_checksum
+    }
+
+    /// Keeps up to this many bytes of the samples that are read from now on.
+    pub fn keep_head(&mut self, bytes: usize) {
+        self.head.1 = bytes;
+    }
+
+    /// The bytes that were kept, after reading on for as many as are still to be kept.
+    pub fn into_head(mut self) -> Result<Head> {
+        let mut samples = vec![Sample::ZERO; 1 << 14];
+        while self.head.0.len() < self.head.1 && self.read(&mut samples)?.is_some() {}
+        Ok(Head { bytes: self.head.0, channels: self.layout.channels, u8_zero: self.layout.u8_zero })
     }
 
     pub fn stop_waiting_when(&mut self, should_stop: StopCondition) {
@@ -90,7 +121,12 @@ impl Stream {
         let len = (self.position - start) as usize;
         Ok((len > 0).then(|| {
             let segment = self.layout.segments[self.entered - 1];
-            Chunk { stream_index: segment.stream_index_of(start), len, center_hz: segment.center_hz() }
+            Chunk {
+                stream_index: segment.stream_index_of(start),
+                len,
+                center_hz: segment.center_hz(),
+                rate_hz: segment.rate_hz(),
+            }
         }))
     }
 
@@ -104,9 +140,8 @@ impl Stream {
         }
         let segment_end = self.layout.segments.get(self.entered).map_or(u64::MAX, |next| next.start);
         while !self.ended && !samples.is_empty() && self.position < segment_end {
-            let most = (segment_end - self.position).min(self.claimed_samples_left()?);
             let step = samples.len().min(STEP_BYTES / self.frame_bytes);
-            let step = (step as u64).min(most) as usize;
+            let step = (step as u64).min(segment_end - self.position) as usize;
             let (now, later) = samples.split_at_mut(step);
             self.step(now)?;
             samples = later;
@@ -119,12 +154,19 @@ impl Stream {
         let wanted = samples.len() * self.frame_bytes;
         let bytes = self.bytes_left().map_or(wanted, |left| left.min(wanted as u64) as usize);
         let direct = self.format.is_native() && self.layout.channels == 1;
-        let (filled, outcome) = if direct {
-            self.source.fill(&mut bytemuck::cast_slice_mut(samples)[..bytes])
+        let buffer = if direct {
+            &mut bytemuck::cast_slice_mut(samples)[..bytes]
         } else {
             self.scratch.resize(STEP_BYTES, 0);
-            self.source.fill(&mut self.scratch[..bytes])
+            &mut self.scratch[..bytes]
         };
+        let (filled, outcome) = match &mut self.layout.parts {
+            Some(parts) => parts.fill(&mut self.source, buffer, &mut self.warnings),
+            None => self.source.fill(buffer),
+        };
+        if self.head.0.len() < self.head.1 {
+            self.head.0.extend_from_slice(&buffer[..filled]);
+        }
         let samples = &mut samples[..filled / self.frame_bytes];
         if !direct {
             self.decode(samples);
@@ -147,31 +189,18 @@ impl Stream {
             }
         }
         self.format.decode(&self.scratch[..samples.len() * size], self.layout.u8_zero, samples);
+        if self.layout.gain != 1.0 {
+            samples.iter_mut().for_each(|sample| *sample *= self.layout.gain);
+        }
     }
 
     fn bytes_left(&self) -> Option<u64> {
         self.source.remaining().map(|bytes| bytes.saturating_sub(self.layout.trailing_bytes))
     }
 
-    /// The samples before the end that a piped WAV header claims. Once there, it looks at what follows.
-    fn claimed_samples_left(&mut self) -> io::Result<u64> {
-        let Some(claimed) = self.layout.claimed_bytes else { return Ok(u64::MAX) };
-        let left = claimed - self.position * self.frame_bytes as u64;
-        if left >= self.frame_bytes as u64 {
-            return Ok(left / self.frame_bytes as u64);
-        }
-        self.layout.claimed_bytes = None;
-        let padded = (left + claimed % 2) as usize;
-        if wav::ends_samples(self.source.peek(padded + wav::LOOKAHEAD_BYTES)?.get(padded..).unwrap_or(&[])) {
-            self.source.limit(left);
-        } else {
-            self.warnings.push(wav::LENGTH_TOO_SMALL.into());
-        }
-        Ok(u64::MAX)
-    }
-
     fn end(&mut self, spare_bytes: usize) -> io::Result<()> {
         self.ended = true;
+        self.warnings.extend(self.layout.parts.as_ref().and_then(Parts::shortfall));
         if spare_bytes > 0 {
             self.warnings.push(format!(
                 "the last sample is cut short ({spare_bytes} of its {} bytes), and is left out",
@@ -184,6 +213,7 @@ impl Stream {
         if let (Some(hasher), Some(expected)) = (self.source.hasher.take(), &self.layout.sha512)
             && !hex(&hasher.finalize()).eq_ignore_ascii_case(expected.trim())
         {
+            self.has_wrong_checksum = true;
             self.warnings.push(
                 "the checksum (core:sha512) is wrong: the samples were changed or cut after it was taken"
                     .into(),

@@ -7,7 +7,6 @@ use serde::Deserialize;
 use serde_json::Value;
 use wptd_control::Complex64;
 
-use super::invalid;
 use crate::error::{Error, Result};
 use crate::text::{excerpt, parse_json, printable};
 
@@ -25,11 +24,13 @@ struct Fields {
 /// Turns an item's bytes, least significant first, into a real number.
 type Decode = fn(u64) -> f64;
 
-pub(super) struct NpyHeader {
+pub struct NpyHeader {
     pub shape: Vec<usize>,
     pub is_complex: bool,
-    fortran_order: bool,
-    big_endian: bool,
+    pub fortran_order: bool,
+    pub big_endian: bool,
+    /// NumPy's code for an item or for either part of a pair, such as `c8` or `i2`.
+    pub code: String,
     /// Of a real number, or of either part of a complex one.
     part_bytes: usize,
     decode: Decode,
@@ -37,6 +38,15 @@ pub(super) struct NpyHeader {
 
 impl NpyHeader {
     pub fn read(input: &mut impl Read) -> Result<NpyHeader> {
+        NpyHeader::parse(&NpyHeader::read_literal(input)?, false)
+    }
+
+    /// Also takes a structured array of a real and an imaginary part, which is how NumPy holds complex integers.
+    pub fn read_with_pairs(input: &mut impl Read) -> Result<NpyHeader> {
+        NpyHeader::parse(&NpyHeader::read_literal(input)?, true)
+    }
+
+    fn read_literal(input: &mut impl Read) -> Result<String> {
         let mut start = [0; 8];
         input.read_exact(&mut start).map_err(damaged)?;
         let length_bytes = match start.strip_prefix(MAGIC) {
@@ -52,23 +62,25 @@ impl NpyHeader {
         }
         let mut literal = vec![0; length as usize];
         input.read_exact(&mut literal).map_err(damaged)?;
-        NpyHeader::parse(&String::from_utf8_lossy(&literal))
+        Ok(String::from_utf8_lossy(&literal).into())
     }
 
     /// The header is a Python dictionary, which a change of punctuation turns into JSON.
-    fn parse(literal: &str) -> Result<NpyHeader> {
+    fn parse(literal: &str, takes_pairs: bool) -> Result<NpyHeader> {
         let changes = [("'", "\""), ("(", "["), (")", "]"), ("True", "true"), ("False", "false")];
         let json = changes.iter().fold(literal.to_owned(), |text, (python, json)| text.replace(python, json));
         let fields = parse_json(&json).ok().flatten().and_then(|json| Fields::deserialize(json).ok());
         let Some(Fields { descr, fortran_order, shape }) = fields else {
             return Err(invalid(format!("its header is damaged: {}", excerpt(literal.trim()))));
         };
-        let Some(descr) = descr.as_str() else {
+        let pair = pair_type(&descr).filter(|_| takes_pairs);
+        let Some(descr) = descr.as_str().or(pair) else {
             return Err(invalid(
                 "it is a structured array; save plain numbers, with complex ones as re + 1j * im",
             ));
         };
-        let (part_bytes, decode): (usize, Decode) = match descr.trim_start_matches(['<', '>', '|', '=']) {
+        let code = descr.trim_start_matches(['<', '>', '|', '=']);
+        let (part_bytes, decode): (usize, Decode) = match code {
             "f8" | "c16" => (8, f64::from_bits),
             "f4" | "c8" => (4, |bits| f32::from_bits(bits as u32).into()),
             "f2" => (2, half),
@@ -91,8 +103,8 @@ impl NpyHeader {
                 return Err(invalid(problem));
             }
         };
-        let (is_complex, big_endian) = (descr.contains('c'), descr.starts_with('>'));
-        Ok(NpyHeader { shape, is_complex, fortran_order, big_endian, part_bytes, decode })
+        let (is_complex, big_endian) = (pair.is_some() || descr.contains('c'), descr.starts_with('>'));
+        Ok(NpyHeader { shape, is_complex, fortran_order, big_endian, code: code.into(), part_bytes, decode })
     }
 
     /// The number of items, or `usize::MAX` if there are more.
@@ -138,6 +150,14 @@ impl NpyHeader {
     }
 }
 
+/// The type of a structure's two fields, if they are alike and real and the imaginary part is not the first.
+fn pair_type(descr: &Value) -> Option<&str> {
+    let [first, second] = descr.as_array()?.as_slice() else { return None };
+    let (name, code) = (first[0].as_str()?.to_lowercase(), first[1].as_str()?);
+    let is_plain = first[2].is_null() && second[2].is_null() && !code.contains('c');
+    (is_plain && second[1] == code && !name.starts_with('q') && !name.starts_with("im")).then_some(code)
+}
+
 /// IEEE 754 binary16.
 fn half(bits: u64) -> f64 {
     let fraction = (bits & 0x3ff) as f64 / 1024.0;
@@ -150,6 +170,10 @@ fn half(bits: u64) -> f64 {
     if bits & 0x8000 == 0 { magnitude } else { -magnitude }
 }
 
+fn invalid(message: impl Into<String>) -> Error {
+    Error::Input(message.into())
+}
+
 fn damaged(error: io::Error) -> Error {
     invalid(format!(
         "it is damaged or cut short ({}); copy or save the file again",
@@ -158,7 +182,7 @@ fn damaged(error: io::Error) -> Error {
 }
 
 /// A version 1 array of `data`, whose items have the dtype `descr`.
-pub(super) fn encode(descr: &str, shape: &[usize], data: impl IntoIterator<Item = u8>) -> Vec<u8> {
+pub fn encode(descr: &str, shape: &[usize], data: impl IntoIterator<Item = u8>) -> Vec<u8> {
     let shape: String = shape.iter().map(|length| format!("{length},")).collect();
     let literal = format!("{{'descr': '{descr}', 'fortran_order': False, 'shape': ({shape}), }}");
     // Spaces and a line feed pad the header, so that the data start on a multiple of 64 bytes.

@@ -7,6 +7,7 @@ use std::io::{self, Read};
 
 use serde_json::Value;
 
+use super::keys;
 use crate::text::{self, Utf8Reader};
 
 /// The largest value that is parsed is a recording's config.
@@ -24,24 +25,48 @@ pub(super) struct Walker<R> {
     /// Whether consumed bytes go to `kept`.
     keeping: bool,
     kept: Vec<u8>,
+    is_over_limit: bool,
 }
 
 impl<R: Read> Walker<R> {
     pub fn new(input: R) -> io::Result<Self> {
         let input = text::utf8_reader(input)?;
-        Ok(Walker { input, buffer: Vec::new(), next: 0, line: 1, keeping: false, kept: Vec::new() })
+        Ok(Walker {
+            input,
+            buffer: Vec::new(),
+            next: 0,
+            line: 1,
+            keeping: false,
+            kept: Vec::new(),
+            is_over_limit: false,
+        })
     }
 
     pub fn line(&self) -> u64 {
         self.line
     }
 
-    /// Calls `member` with each key of an object. It must consume the key's value.
+    /// Whether the walk ended at a value that is too large, and not at damage.
+    pub fn is_over_limit(&self) -> bool {
+        self.is_over_limit
+    }
+
+    /// Whether anything but padding is left.
+    pub fn has_more(&mut self) -> bool {
+        self.token().is_ok_and(|byte| byte != 0 && byte != 0x1a)
+    }
+
+    /// Whether an object comes next.
+    pub fn is_at_object(&mut self) -> Walk<bool> {
+        Ok(self.token()? == b'{')
+    }
+
+    /// Calls `member` with each key of an object, [normalised](keys::normalise). It must consume the key's value.
     pub fn object(&mut self, mut member: impl FnMut(&mut Self, &[u8]) -> Walk<()>) -> Walk<()> {
         let mut key = Vec::new();
         self.sequence(b'{', b'}', |walker| {
             if walker.token()? != b'"' {
-                return Err("a key in quotes is missing".into());
+                return Err(walker.fault("a key in plain double quotes is missing"));
             }
             walker.keep_value()?;
             key.clear();
@@ -50,14 +75,22 @@ impl<R: Read> Walker<R> {
             } else {
                 key.extend_from_slice(&walker.kept[1..walker.kept.len() - 1]);
             }
+            keys::normalise(&mut key);
             walker.expect(b':')?;
             member(walker, &key)
         })
     }
 
-    /// Calls `item` at each item of a list, for which `null` may stand. It must consume the item.
-    pub fn list(&mut self, item: impl FnMut(&mut Self) -> Walk<()>) -> Walk<()> {
-        if self.token()? == b'n' { self.skip() } else { self.sequence(b'[', b']', item) }
+    /// Calls `item` at each object of a list. It must consume the object.
+    ///
+    /// MATLAB writes a list of one as the bare object, and a row of them as a list in a list. `null` is no object.
+    pub fn objects(&mut self, mut item: impl FnMut(&mut Self) -> Walk<()>) -> Walk<()> {
+        let mut flat = |walker: &mut Self| match walker.token()? {
+            b'n' => walker.skip(),
+            b'[' => walker.sequence(b'[', b']', &mut item),
+            _ => item(walker),
+        };
+        if self.token()? == b'[' { self.sequence(b'[', b']', flat) } else { flat(self) }
     }
 
     /// The next value. One that is not JSON, like `NaN`, comes back as a string of its text.
@@ -76,7 +109,7 @@ impl<R: Read> Walker<R> {
                     depth += 1;
                     self.advance(1)?;
                 }
-                b'}' | b']' | b',' | b':' if depth == 0 => return Err("a value is missing".into()),
+                b'}' | b']' | b',' | b':' if depth == 0 => return Err(self.fault("a value is missing")),
                 mark @ (b'}' | b']' | b',' | b':') => {
                     depth -= u64::from(matches!(mark, b'}' | b']'));
                     self.advance(1)?;
@@ -84,7 +117,7 @@ impl<R: Read> Walker<R> {
                 _ => {
                     let in_word = |byte: u8| byte.is_ascii_alphanumeric() || b"+-.".contains(&byte);
                     if !in_word(self.byte()?) {
-                        return Err("this is not JSON".into());
+                        return Err(self.fault("the JSON breaks off"));
                     }
                     self.advance_while(in_word)?;
                 }
@@ -137,9 +170,18 @@ impl<R: Read> Walker<R> {
 
     fn expect(&mut self, mark: u8) -> Walk<()> {
         if self.token()? != mark {
-            return Err(format!("a '{}' is missing", char::from(mark)));
+            return Err(self.fault(&format!("a '{}' is missing", char::from(mark))));
         }
         self.advance(1)
+    }
+
+    /// `problem`, with the text at which it shows.
+    fn fault(&self, problem: &str) -> String {
+        let rest = self.buffer[self.next..].iter().take(32).take_while(|byte| !b"\r\n".contains(byte));
+        format!(
+            "{problem} before `{}`",
+            text::printable(&String::from_utf8_lossy(&rest.copied().collect::<Vec<_>>()))
+        )
     }
 
     /// The first byte after any space and comments, not consumed.
@@ -198,7 +240,8 @@ impl<R: Read> Walker<R> {
     fn advance(&mut self, count: usize) -> Walk<()> {
         if self.keeping {
             if self.kept.len() + count > MAX_VALUE_BYTES {
-                return Err(format!("a value is over the limit of {MAX_VALUE_BYTES} bytes"));
+                self.is_over_limit = true;
+                return Err(format!("a value is over the limit of {} MiB", MAX_VALUE_BYTES >> 20));
             }
             self.kept.extend_from_slice(&self.buffer[self.next..self.next + count]);
         }

@@ -1,21 +1,28 @@
 //! Parses SigMF metadata. If the file is damaged, all that precedes the damage is still used.
 
+mod json;
+mod keys;
+
 use std::io::Read;
+use std::ops::Range;
+use std::path::Path;
 
 use serde_json::Value;
 
-use super::BlockMark;
-use super::dataset::{Dataset, Datatype};
-use super::json::{Walk, Walker};
-use super::segments::{self, CaptureSegment};
+use self::json::{Walk, Walker};
+use self::keys::Section;
+use super::dataset::{Dataset, Datatype, MAX_CHANNELS};
+use super::sdriq::GAIN_24_BITS;
+use super::segments::{self, CaptureSegment, MAX_SEGMENTS};
 use super::source::{ByteSource, unreadable};
+use super::{BlockMark, SampleFormat};
 use crate::capture::{EXTENSION_VERSION, MAX_INDEX};
 use crate::error::{Error, Result};
 use crate::text;
+use crate::units::Unit;
 
-/// The limit on segments, and on block marks. It is over eleven days of 100 ms blocks.
-const MAX_ENTRIES: usize = 10_000_000;
-pub(super) const MAX_CHANNELS: u64 = 1024;
+/// How much of a file under another name is looked at to tell whether it is SigMF metadata.
+const TELLING_BYTES: u64 = 4 << 20;
 const MAX_COMPLAINTS: usize = 5;
 /// These only describe antennas and the like, so the samples read the same whether they are optional or not.
 const HARMLESS_EXTENSIONS: [&str; 4] = ["antenna", "capture_details", "signal", "spatial"];
@@ -24,6 +31,11 @@ const HARMLESS_EXTENSIONS: [&str; 4] = ["antenna", "capture_details", "signal", 
 pub(super) struct Metadata {
     datatype: Option<String>,
     rate_hz: Option<f64>,
+    /// From keys that are not the standard's.
+    other_rate_hz: Option<f64>,
+    center_hz: Option<f64>,
+    /// How many bits of each integer SDRangel uses.
+    bits: Option<u64>,
     channels: Option<u64>,
     offset: Option<u64>,
     trailing_bytes: Option<u64>,
@@ -33,38 +45,63 @@ pub(super) struct Metadata {
     extensions: Value,
     config: Option<Value>,
     segments: Vec<CaptureSegment>,
-    blocks: Vec<BlockMark>,
+    /// Each mark, and the file's samples that its annotation covers.
+    blocks: Vec<(BlockMark, Range<u64>)>,
+    annotated_end: u64,
     damage: Option<String>,
     warnings: Vec<String>,
 }
 
 impl Metadata {
+    /// Whether the file is SigMF metadata, whatever its name.
+    pub fn is_in(path: &Path) -> bool {
+        let read = || Metadata::read(std::fs::File::open(path).ok()?.take(TELLING_BYTES)).ok();
+        path.is_file() && read().is_some_and(|metadata| metadata.datatype.is_some())
+    }
+
     pub fn read(input: impl Read) -> Result<Metadata> {
         let mut metadata = Metadata::default();
         let mut walker = Walker::new(input).map_err(unreadable)?;
-        let walked = walker.object(|walker, key| match key {
-            b"global" => walker.object(|walker, key| metadata.global(walker, key)),
-            b"captures" => walker.list(|walker| metadata.segment(walker)),
-            b"annotations" => walker.list(|walker| metadata.annotation(walker)),
-            _ => walker.skip(),
-        });
+        let walked = metadata.sections(&mut walker, true);
         metadata.damage = walked.err().map(|problem| format!("line {}: {problem}", walker.line()));
-        if metadata.segments.len().max(metadata.blocks.len()) > MAX_ENTRIES {
+        if let Some(damage) = metadata.damage.as_ref().filter(|_| walker.is_over_limit()) {
+            return Err(Error::Input(format!("the metadata, {damage}; shorten or remove it")));
+        }
+        if metadata.damage.is_none() && walker.has_more() {
+            let line = walker.line();
+            metadata
+                .warnings
+                .push(format!("the metadata ends on line {line}, and the text after that is not read"));
+        }
+        if metadata.segments.len().max(metadata.blocks.len()) > MAX_SEGMENTS {
             return Err(Error::Input(format!(
-                "the metadata is over the limit of {MAX_ENTRIES} segments or blocks; split the recording"
+                "the metadata is over the limit of {MAX_SEGMENTS} segments or blocks; split the recording"
             )));
         }
         metadata.check_extensions()?;
         Ok(metadata)
     }
 
+    fn sections<R: Read>(&mut self, walker: &mut Walker<R>, is_outermost: bool) -> Walk<()> {
+        walker.object(|walker, key| match keys::section(key) {
+            Some(Section::Global) => {
+                walker.objects(|walker| walker.object(|walker, key| self.global(walker, key)))
+            }
+            Some(Section::Captures) => walker.objects(|walker| self.segment(walker)),
+            Some(Section::Annotations) => walker.objects(|walker| self.annotation(walker)),
+            Some(Section::Wrapper) if is_outermost && self.datatype.is_none() && walker.is_at_object()? => {
+                self.sections(walker, false)
+            }
+            _ => walker.skip(),
+        })
+    }
+
     fn global(&mut self, walker: &mut Walker<impl Read>, key: &[u8]) -> Walk<()> {
         let string = |value: &Value| value.as_str().map(String::from);
         match key {
             b"core:datatype" => self.datatype = self.field(walker, key, string)?,
-            b"core:sample_rate" => {
-                self.rate_hz = self.field(walker, key, |value| number(value).filter(|&hz| hz > 0.0))?;
-            }
+            b"core:sample_rate" => self.rate_hz = self.field(walker, key, rate)?,
+            b"sdrangel:rx_bits" => self.bits = index(&walker.value()?),
             b"core:num_channels" => {
                 self.channels = self.field(walker, key, |value| index(value).filter(|&count| count > 0))?;
             }
@@ -77,6 +114,8 @@ impl Metadata {
             b"wptd:config" => {
                 self.config = self.field(walker, key, |value| value.is_object().then(|| value.clone()))?;
             }
+            _ if keys::is_rate(key) => self.other_rate_hz = self.field(walker, key, rate)?,
+            _ if keys::is_centre(key) => self.center_hz = self.field(walker, key, frequency)?,
             _ => walker.skip()?,
         }
         Ok(())
@@ -84,24 +123,32 @@ impl Metadata {
 
     fn segment(&mut self, walker: &mut Walker<impl Read>) -> Walk<()> {
         let (mut start, mut stream_index, mut header_bytes, mut center_hz) = (None, None, None, None);
+        let (mut other_center_hz, mut rate_hz) = (None, None);
         walker.object(|walker, key| {
             match key {
-                b"core:sample_start" => start = self.field(walker, key, index)?,
+                b"core:sample_start" | b"sample_start" => start = self.field(walker, key, index)?,
                 b"core:global_index" => stream_index = self.field(walker, key, index)?,
                 b"core:header_bytes" => header_bytes = self.field(walker, key, index)?,
-                b"core:frequency" => center_hz = self.field(walker, key, number)?,
+                b"core:frequency" => center_hz = self.field(walker, key, frequency)?,
+                b"core:datatype" => {
+                    let own = self.field(walker, key, |value| value.as_str().map(String::from))?;
+                    if own.is_some_and(|own| *self.datatype.get_or_insert_with(|| own.clone()) != own) {
+                        self.complain(walker.line(), "a segment's own core:datatype");
+                    }
+                }
+                _ if keys::is_centre(key) => other_center_hz = self.field(walker, key, frequency)?,
+                _ if keys::is_rate(key) || key == b"sdrangel:sample_rate" => {
+                    rate_hz = self.field(walker, key, rate)?
+                }
                 _ => walker.skip()?,
             }
             Ok(())
         })?;
         match start.or(self.segments.is_empty().then_some(0)) {
             Some(start) => {
-                self.segments.push(CaptureSegment::new(
-                    start,
-                    stream_index,
-                    header_bytes.unwrap_or(0),
-                    center_hz,
-                ));
+                let (header_bytes, center_hz) = (header_bytes.unwrap_or(0), center_hz.or(other_center_hz));
+                self.segments
+                    .push(CaptureSegment::new(start, stream_index, header_bytes, center_hz).at_rate(rate_hz));
             }
             None => self.complain(walker.line(), "a segment without core:sample_start"),
         }
@@ -110,8 +157,11 @@ impl Metadata {
 
     fn annotation(&mut self, walker: &mut Walker<impl Read>) -> Walk<()> {
         let (mut block, mut stream_index, mut len) = (None, None, None);
+        let (mut start, mut count) = (None, None);
         walker.object(|walker, key| {
             match key {
+                b"core:sample_start" => start = index(&walker.value()?),
+                b"core:sample_count" => count = index(&walker.value()?),
                 b"wptd:block" => block = self.field(walker, key, index)?,
                 b"wptd:listen_index" => stream_index = self.field(walker, key, index)?,
                 b"wptd:listen_count" => len = self.field(walker, key, index)?,
@@ -119,20 +169,27 @@ impl Metadata {
             }
             Ok(())
         })?;
+        let covered = start.zip(count).map_or(0..0, |(start, count)| start..start + count);
+        if block.is_some() {
+            self.annotated_end = self.annotated_end.max(covered.end);
+        }
         if let (Some(block), Some(stream_index), Some(len)) = (block, stream_index, len) {
-            self.blocks.push(BlockMark { block, stream_index, len });
+            self.blocks.push((BlockMark { block, stream_index, len }, covered));
         }
         within_limit(self.blocks.len())
     }
 
-    /// The next value, if `convert` takes it. `null` counts as absent.
+    /// The next value, if `convert` takes it. `null` counts as absent, and so does MATLAB's `[]`.
     fn field<T>(
         &mut self,
         walker: &mut Walker<impl Read>,
         key: &[u8],
         convert: impl Fn(&Value) -> Option<T>,
     ) -> Walk<Option<T>> {
-        let value = walker.value()?;
+        let value = match walker.value()? {
+            Value::Array(mut items) if items.len() <= 1 => items.pop().unwrap_or_default(),
+            value => value,
+        };
         let converted = convert(&value);
         if converted.is_none() && !value.is_null() {
             let (key, value) = (String::from_utf8_lossy(key), text::excerpt(&value.to_string()));
@@ -148,8 +205,8 @@ impl Metadata {
     }
 
     fn declared(&self) -> impl Iterator<Item = (&str, &Value)> {
-        let list = self.extensions.as_array().into_iter().flatten();
-        list.filter_map(|extension| Some((extension["name"].as_str()?, extension)))
+        let list = self.extensions.as_array().map_or(std::slice::from_ref(&self.extensions), Vec::as_slice);
+        list.iter().filter_map(|extension| Some((extension["name"].as_str()?, extension)))
     }
 
     fn check_extensions(&self) -> Result<()> {
@@ -186,16 +243,25 @@ impl Metadata {
         }
     }
 
-    pub fn remedy_for_missing_samples(&self) -> &'static str {
-        if self.metadata_only {
-            "the metadata says that it comes without samples (core:metadata_only), so get those too"
-        } else {
-            "keep that file beside the metadata"
-        }
+    pub fn is_metadata_only(&self) -> bool {
+        self.metadata_only
+    }
+
+    /// Whether the file of samples is said to start with something else.
+    pub fn skips_header(&self) -> bool {
+        self.segments.first().is_some_and(|first| first.header_bytes > 0)
+    }
+
+    /// Adds what is wrong with the metadata to a refusal, of which it may be the cause.
+    pub fn with_faults(&self, error: Error) -> Error {
+        let damage = self.damage.iter().map(|damage| format!("the metadata is damaged ({damage})"));
+        super::with_warnings(error, self.warnings.iter().cloned().chain(damage))
     }
 
     pub fn describe(mut self, source: ByteSource) -> Dataset {
         let (datatype, channels) = self.sample_type();
+        let why_no_rate =
+            self.damage.as_ref().map(|damage| format!("the metadata is damaged before it ({damage})"));
         if let Some(damage) = &self.damage {
             self.warnings.push(format!("the metadata is damaged ({damage}); what comes before that is used"));
         }
@@ -206,19 +272,48 @@ impl Metadata {
         if channels > 1 {
             self.warnings.push(format!("the recording has {channels} channels, and only the first is read"));
         }
-        segments::arrange(&mut self.segments, self.offset.unwrap_or(0), &mut self.warnings);
-        self.blocks.sort_unstable_by_key(|mark| (mark.stream_index, mark.block));
+        let offset = self.offset.unwrap_or(0);
+        // As with the segments, some writers count from the file's start regardless of the offset.
+        let first_annotated = self.blocks.iter().map(|(_, covered)| covered.start).min();
+        let counted_from = if first_annotated.is_some_and(|first| first >= offset) { offset } else { 0 };
+        segments::arrange(&mut self.segments, offset, &mut self.warnings);
+        for segment in &mut self.segments {
+            segment.set_center_hz(segment.center_hz().or(self.center_hz));
+        }
+        self.blocks.sort_unstable_by_key(|(mark, covered)| (mark.stream_index, mark.block, covered.start));
         self.blocks.dedup();
+        let in_stream = |(mark, covered): (BlockMark, Range<u64>)| {
+            let start = segments::stream_index_of(&self.segments, covered.start - counted_from);
+            (mark, start..start.saturating_add(covered.end - covered.start))
+        };
+        let (blocks, annotated) = self.blocks.into_iter().map(in_stream).unzip();
 
+        let is_padded =
+            matches!(datatype, Datatype::Complex(format) if format.bytes() == 8 && !format.is_float());
         let mut dataset = Dataset::described(source, "the SigMF metadata", datatype);
+        let header_bytes =
+            self.segments.iter().fold(0, |sum, segment| segment.header_bytes.saturating_add(sum));
+        for (bytes, key) in
+            [(header_bytes, "core:header_bytes"), (self.trailing_bytes.unwrap_or(0), "core:trailing_bytes")]
+        {
+            dataset
+                .notes
+                .extend((bytes > 0).then(|| format!("{bytes} bytes are passed over, as {key} says")));
+        }
+        if is_padded && self.bits == Some(24) {
+            dataset.layout.gain = GAIN_24_BITS;
+        }
         dataset.layout.segments = self.segments;
         dataset.layout.channels = channels as usize;
         dataset.layout.trailing_bytes = self.trailing_bytes.unwrap_or(0);
         dataset.layout.sha512 = self.sha512;
         Dataset {
-            rate_hz: self.rate_hz,
+            rate_hz: self.rate_hz.or(self.other_rate_hz),
+            why_no_rate: why_no_rate.or_else(|| Some("the metadata has no valid core:sample_rate".into())),
             config: self.config,
-            blocks: self.blocks,
+            blocks,
+            annotated,
+            annotated_end: self.annotated_end.saturating_sub(offset),
             warnings: self.warnings,
             ..dataset
         }
@@ -239,8 +334,7 @@ impl Metadata {
             };
             return (Datatype::Unknown(reason), channels);
         };
-        let as_complex =
-            name.strip_prefix('r').map(|scalar| format!("c{scalar}").parse::<super::SampleFormat>());
+        let as_complex = name.strip_prefix('r').map(|scalar| format!("c{scalar}").parse::<SampleFormat>());
         match (name.parse(), as_complex) {
             (Ok(format), _) => (Datatype::Complex(format), channels),
             (_, Some(Ok(format))) => {
@@ -259,7 +353,15 @@ impl Metadata {
 }
 
 fn within_limit(entries: usize) -> Walk<()> {
-    if entries > MAX_ENTRIES { Err("there are too many entries".into()) } else { Ok(()) }
+    if entries > MAX_SEGMENTS { Err("there are too many entries".into()) } else { Ok(()) }
+}
+
+fn rate(value: &Value) -> Option<f64> {
+    number(value).or_else(|| Unit::SampleRate.parse(value.as_str()?).ok()).filter(|&hz| hz > 0.0)
+}
+
+fn frequency(value: &Value) -> Option<f64> {
+    number(value).or_else(|| Unit::Hertz.parse(value.as_str()?).ok())
 }
 
 /// A finite number, which some writers put in quotes.
