@@ -11,9 +11,10 @@ use crate::capture::write::Recording;
 use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::pipeline::{self, PipelineHandle, StageKind, Supervisor};
-use crate::replay::{self, CaptureReader, Findings, ReplaySettings, Samples};
+use crate::replay::{self, CaptureReader, Coverage, Findings, MarkUse, ReplaySettings, Samples};
 use crate::telemetry::{self, SharedStatus, Sinks, logging};
 use crate::text::printable;
+use crate::units;
 
 /// A capture of more samples than this takes long enough to want a progress bar.
 const LONG_CAPTURE_SAMPLES: u64 = 10_000_000;
@@ -24,11 +25,11 @@ pub(super) struct CaptureArgs {
     /// The sample type: cf32, cs16, cs8, cu8, or a SigMF datatype
     #[arg(long, value_name = "TYPE")]
     format: Option<SampleFormat>,
-    /// The capture's sample rate
-    #[arg(long, value_name = "HZ")]
+    /// The capture's sample rate, such as 2.4e6 or 2.4M
+    #[arg(long, value_name = "HZ", value_parser = units::parse::sample_rate)]
     rate: Option<f64>,
-    /// The frequency to which the receiver was tuned
-    #[arg(long, value_name = "HZ")]
+    /// The frequency to which the receiver was tuned, such as 915M
+    #[arg(long, value_name = "HZ", value_parser = units::parse::hertz)]
     center: Option<f64>,
     /// Exchange I and Q
     #[arg(long)]
@@ -55,7 +56,6 @@ impl CaptureArgs {
 /// An open capture, with the settings to analyse it by.
 pub(super) struct CaptureJob {
     path: PathBuf,
-    stated: Stated,
     capture: Capture,
     settings: ReplaySettings,
     config_files: Vec<PathBuf>,
@@ -75,18 +75,18 @@ impl CaptureJob {
         let given = Config::read_json(config.config.as_deref())?;
         let mut config_files = config.files(&given);
         let stated = Stated { format: flags.format, rate_hz: flags.rate, center_hz: flags.center };
-        let capture = Capture::open(path, &stated)?;
-        let mut settings = replay::resolve_settings(capture.info(), given, &config.settings)?;
-        if settings.config.has_meters() {
-            let problem = "with meters a capture holds no reports; replay the log of `run --record-messages`";
-            return Err(Error::Input(problem.into()).at("air.feedback"));
-        }
+        let capture = Capture::open_unchecked(path, &stated)?;
+        // These may be the cause of a refusal that follows.
+        warn_of(&capture.warnings());
+        let (capture, mut settings) =
+            replay::resolve_settings(capture, given, &config.settings, flags.swap_iq)?;
         settings.config.simulation.channel.look_beside(config.config.as_deref());
         config_files.extend(settings.config.simulation.channel.reserved_paths());
-        settings.trusts_marks &= !flags.search && !capture.blocks().is_empty();
-        settings.swaps_iq = flags.swap_iq;
+        if flags.search {
+            settings.mark_use = MarkUse::Nothing;
+        }
         settings.assumptions.iter().for_each(|assumption| tracing::info!("{}", printable(assumption)));
-        Ok(CaptureJob { path: path.into(), stated, capture, settings, config_files })
+        Ok(CaptureJob { path: path.into(), capture, settings, config_files })
     }
 
     pub fn config(&self) -> &Config {
@@ -104,12 +104,8 @@ impl CaptureJob {
     }
 
     /// A second reader of the same samples, from their start. A pipe has none.
-    #[allow(dead_code)]
     pub fn samples(&self) -> Result<Option<Samples>> {
-        if self.capture.info().total_samples.is_none() {
-            return Ok(None);
-        }
-        Ok(Some(Samples::new(Capture::open(&self.path, &self.stated)?, &self.settings)))
+        Ok(self.capture.reopen()?.map(|capture| Samples::new(capture, &self.settings)))
     }
 
     /// Runs the detector and the allocator to the capture's end or a signal, into the sinks that
@@ -121,41 +117,40 @@ impl CaptureJob {
     ) -> Result<Analysis> {
         let (handle, status) = (PipelineHandle::new(self.config().clone()), SharedStatus::default());
         let CaptureJob { mut capture, settings, .. } = self;
-        let (frame, rate_hz, is_marked) = (settings.config.frame()?, settings.rate_hz, settings.trusts_marks);
-        let marks = if is_marked { capture.blocks().to_vec() } else { Vec::new() };
+        let (frame, logged, total_samples) =
+            (settings.config.frame()?, capture.warnings(), capture.info().total_samples);
         let mut supervisor = Supervisor::new(handle.clone());
         let runtime = signals::runtime(&handle, false)?;
         let sinks = start_sinks(&mut supervisor)?;
         let blocks = telemetry::start(&mut supervisor, false, status.clone(), None, sinks)?;
         let windows = pipeline::start_analysis(&mut supervisor, blocks)?;
 
-        let progress =
-            if shows_progress { progress_bar(capture.info().total_samples) } else { ProgressBar::hidden() };
+        let progress = if shows_progress { progress_bar(total_samples) } else { ProgressBar::hidden() };
         let stopper = handle.clone();
         capture.stop_waiting_when(move || stopper.is_stopping());
         let mut reader = CaptureReader::new(capture, settings, handle.clone(), progress.clone());
         let (found, findings) = crossbeam_channel::bounded(1);
         supervisor.spawn("capture", StageKind::Radio, move || {
-            let fed = replay::feed(&mut reader, &frame, &marks, &windows);
-            reader.warnings().iter().for_each(|warning| tracing::warn!("{}", printable(warning)));
-            let _ = found.send(fed?);
+            let fed = replay::feed(&mut reader, &frame, &windows);
+            warn_of(reader.warnings().iter().filter(|warning| !logged.contains(warning)));
+            let _ = found.send((fed?, reader));
             Ok(())
         })?;
         let outcome = runtime.block_on(supervisor.supervise(None));
         progress.finish_and_clear();
 
-        let Ok(findings) = findings.try_recv() else {
+        let Ok((findings, reader)) = findings.try_recv() else {
             return outcome.and(Err(Error::Runtime("stopped while reading the capture".into())));
         };
         let status = status.snapshot();
-        if findings.blocks == 0 && !handle.is_stopping() {
-            tracing::warn!("{}", no_frame(&findings));
-        }
-        if is_marked && findings.blocks > 0 && status.total(|slots| slots.reports) == 0 {
-            tracing::warn!("the recording's marks gave no report; if its samples were edited, try --search");
+        let coverage = reader.coverage();
+        if !handle.is_stopping() {
+            let unreadable = status.total(|slots| slots.garbled + slots.miscount);
+            let reports = status.total(|slots| slots.reports);
+            warn_of(&replay::diagnosis(&findings, reader, reports, unreadable));
         }
         let summary = telemetry::summary(&status, &handle);
-        let capture = describe(&findings, progress.position(), rate_hz);
+        let capture = describe(&findings, coverage, total_samples);
         Ok(Analysis { summary: format!("{summary}\n  {capture}"), outcome })
     }
 }
@@ -169,19 +164,21 @@ fn progress_bar(total_samples: Option<u64>) -> ProgressBar {
     logging::show_progress(styled(bar, template))
 }
 
-fn no_frame(findings: &Findings) -> &'static str {
-    if findings.looks_swapped {
-        "no frame was found, but a pilot shows with I and Q swapped; try --swap-iq, or drop it"
-    } else {
-        "no frame was found. Likely causes: a wrong sample rate (--rate), format (--format) or centre (--center); \
-         I and Q swapped (--swap-iq); other air settings than the node's (--config); or a capture that is \
-         shorter than a block or does not hold the node's pilot"
-    }
+fn warn_of<'a>(warnings: impl IntoIterator<Item = &'a String>) {
+    warnings.into_iter().for_each(|warning| tracing::warn!("{}", printable(warning)));
 }
 
-fn describe(findings: &Findings, samples: u64, rate_hz: f64) -> String {
-    let mut text =
-        format!("capture: {:.2} s read, {} frames found", samples as f64 / rate_hz, findings.blocks);
+fn describe(findings: &Findings, coverage: Coverage, total_samples: Option<u64>) -> String {
+    let mut text = format!("capture: {:.2} s read", coverage.read_s);
+    if coverage.was_stopped {
+        let share = total_samples.map(|total| (100.0 * coverage.samples as f64 / total as f64).floor());
+        text +=
+            &share.map_or(" before the stop".into(), |share| format!(" before the stop ({share} % of it)"));
+    }
+    text += &format!(", {} frames found", findings.blocks);
+    if findings.ends_in_frame && !coverage.was_stopped {
+        text += " and one cut off by the end";
+    }
     if let Some(offset_hz) = findings.carrier_offset_hz {
         text += &format!(", carrier offset {:+} Hz", offset_hz.round() as i64);
     }

@@ -7,15 +7,16 @@ use std::ops::Range;
 use indicatif::ProgressBar;
 use wptd_dsp::{Resampler, Sample};
 
-use super::ReplaySettings;
-use super::samples::swap_iq;
+use super::clock::Clock;
+use super::samples::{scale_for, swap_iq};
+use super::{MarkUse, ReplaySettings};
 use crate::capture::read::Capture;
 use crate::error::Result;
 use crate::pipeline::PipelineHandle;
 
 const READ_SAMPLES: usize = 1 << 14;
-/// The powers of amplitudes outside about this range would overflow or vanish in the detector's 32-bit floats.
-const USABLE_SIZES: Range<f32> = 1e-12..1e8;
+/// Positions stay under this, so that sums of a few cannot overflow.
+const MAX_POSITION: u64 = 1 << 62;
 
 /// Why [`CaptureReader::load_to`] stopped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,18 +29,43 @@ pub(super) enum ReadStatus {
     End,
 }
 
+/// How much of the capture has been read.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Coverage {
+    pub samples: u64,
+    pub read_s: f64,
+    /// Whether a stop came before the end.
+    pub was_stopped: bool,
+}
+
+/// Samples that were read into the reader's chunk.
+#[derive(Clone, Copy)]
+struct Piece {
+    rate_hz: f64,
+    center_hz: f64,
+    /// The time from which the rate has been in force, and the samples since.
+    since_s: f64,
+    index: u64,
+    len: usize,
+}
+
 pub struct CaptureReader {
     capture: Capture,
     settings: ReplaySettings,
     handle: PipelineHandle,
     progress: ProgressBar,
+    clock: Clock,
     resampler: Option<Resampler>,
-    /// The centre of the current run of samples, and the capture's index for its next one.
-    run: Option<(f64, u64)>,
+    /// The last piece of the current run.
+    run: Option<Piece>,
     /// The stream's origin, in the config's samples. Positions count from it.
     origin: Option<u64>,
-    /// A chunk that was read, and belongs to the next run.
-    pending: Option<(f64, u64, usize)>,
+    /// A piece that was read, and belongs to the next run.
+    pending: Option<Piece>,
+    /// The first piece whose tuning cannot hold a frame, and the length of all those.
+    skipped: Option<(Piece, f64)>,
+    coverage: Coverage,
+    has_ended: bool,
     scale: Option<f32>,
     chunk: Vec<Sample>,
     samples: Vec<Sample>,
@@ -56,17 +82,24 @@ impl CaptureReader {
         progress: ProgressBar,
     ) -> CaptureReader {
         // Upsampling multiplies a chunk's length.
-        let shrink = (settings.rate_hz / settings.config.radio.sample_rate_hz).min(1.0);
+        let lowest_hz =
+            capture.tunings().filter_map(|tuning| tuning.rate_hz).fold(settings.rate_hz, f64::min);
+        let shrink =
+            (lowest_hz / settings.config.radio.sample_rate_hz).clamp(1.0 / Resampler::MAX_RATIO, 1.0);
         CaptureReader {
             chunk: vec![Sample::ZERO; (READ_SAMPLES as f64 * shrink).ceil() as usize],
-            origin: settings.trusts_marks.then_some(0),
+            origin: (settings.mark_use == MarkUse::Marks).then_some(0),
             capture,
             settings,
             handle,
             progress,
+            clock: Clock::default(),
             resampler: None,
             run: None,
             pending: None,
+            skipped: None,
+            coverage: Coverage::default(),
+            has_ended: false,
             scale: None,
             samples: Vec::new(),
             start: 0,
@@ -74,12 +107,55 @@ impl CaptureReader {
         }
     }
 
+    pub(super) fn into_parts(self) -> (Capture, ReplaySettings) {
+        (self.capture, self.settings)
+    }
+
+    pub fn coverage(&self) -> Coverage {
+        self.coverage
+    }
+
     /// Sentences on what is wrong with the capture.
     pub fn warnings(&self) -> Vec<String> {
         let rescaled = self.scale.filter(|&scale| scale != 1.0);
-        let note = rescaled
+        let rescaled = rescaled
             .map(|scale| format!("the samples are far from full scale 1, and were multiplied by {scale:e}"));
-        self.capture.warnings().into_iter().chain(note).collect()
+        let skipped = self.skipped.map(|(first, length_s)| {
+            format!(
+                "{length_s:.3} s of the capture cannot hold a frame, and are not used; \
+                 the first such segment is tuned to {} MHz at {} MS/s",
+                first.center_hz / 1e6,
+                first.rate_hz / 1e6
+            )
+        });
+        self.capture.warnings().into_iter().chain(rescaled).chain(skipped).collect()
+    }
+
+    pub(super) fn capture(&self) -> &Capture {
+        &self.capture
+    }
+
+    pub(super) fn mark_use(&self) -> MarkUse {
+        self.settings.mark_use
+    }
+
+    /// Goes back to the capture's start, and returns whether it did. A pipe or a stop prevents that.
+    pub(super) fn rewind(&mut self) -> Result<bool> {
+        let again = if self.handle.is_stopping() { None } else { self.capture.reopen()? };
+        let Some(capture) = again else { return Ok(false) };
+        self.progress.set_position(0);
+        *self =
+            CaptureReader::new(capture, self.settings.clone(), self.handle.clone(), self.progress.clone());
+        Ok(true)
+    }
+
+    /// From a stream index to a position, in a capture of one rate. Valid only before the first read.
+    pub(super) fn positions(&mut self) -> Result<impl Fn(u64) -> i64 + use<>> {
+        self.load_to(1)?;
+        self.skip_gap()?;
+        let (origin, ratio) =
+            (self.origin.unwrap_or(0), self.settings.config.radio.sample_rate_hz / self.settings.rate_hz);
+        Ok(move |index: u64| scaled(index, ratio).saturating_sub(origin).min(MAX_POSITION) as i64)
     }
 
     /// The positions that are in memory.
@@ -112,17 +188,14 @@ impl CaptureReader {
                 self.samples.drain(..unwanted);
                 self.start += unwanted as i64;
             }
-            let chunk = self.read()?;
-            match chunk {
-                Some((center_hz, index, length)) if self.run == Some((center_hz, index)) => {
-                    self.append(length)
-                }
-                _ => {
+            match self.read()? {
+                Some(piece) if self.run.is_some_and(|last| piece.continues(last)) => self.append(piece),
+                piece => {
                     if let Some(mut resampler) = self.resampler.take() {
                         resampler.flush(&mut self.samples);
                     }
-                    self.pending = chunk;
-                    if chunk.is_none() && self.loaded().end < end {
+                    self.pending = piece;
+                    if piece.is_none() && self.loaded().end < end {
                         return Ok(ReadStatus::End);
                     }
                 }
@@ -131,25 +204,22 @@ impl CaptureReader {
         Ok(ReadStatus::Loaded)
     }
 
-    /// Where the run after a gap starts, in a capture that needs no resampling.
+    /// Where the run after a gap starts.
     pub(super) fn next_run_start(&self) -> Option<i64> {
-        self.pending.map(|(_, index, _)| index as i64)
+        let start = self.start_of(self.pending?);
+        Some(start.saturating_sub(self.origin.unwrap_or(start)).min(MAX_POSITION) as i64)
     }
 
-    /// Leaves what is in memory behind, and goes on with the run after the gap.
+    /// Drops the run before a gap, and goes on with the one after it.
     pub(super) fn skip_gap(&mut self) -> Result<()> {
-        let Some((center_hz, index, length)) = self.pending.take() else { return Ok(()) };
-        // A segment tuned too far away to hold the band is read as if tuned like the first, and shows no frame.
-        self.resampler = self
-            .settings
-            .resampler(center_hz)
-            .or_else(|_| self.settings.resampler(self.settings.center_hz))?;
-        let first = self.resampler.as_mut().map_or(index, |resampler| resampler.reset(index));
+        let Some(piece) = self.pending.take() else { return Ok(()) };
+        self.resampler = self.settings.resampler(piece.rate_hz, piece.center_hz)?;
+        let count = self.resampler.as_mut().map_or(piece.index, |resampler| resampler.reset(piece.index));
+        let first = self.start_of(Piece { index: 0, ..piece }).saturating_add(count);
         let origin = *self.origin.get_or_insert(first);
-        self.start = first.saturating_sub(origin).min(1 << 62) as i64;
+        self.start = first.saturating_sub(origin).min(MAX_POSITION) as i64;
         self.samples.clear();
-        self.run = Some((center_hz, index));
-        self.append(length);
+        self.append(piece);
         Ok(())
     }
 
@@ -159,17 +229,41 @@ impl CaptureReader {
         Ok(())
     }
 
-    /// The next chunk's centre, index and length.
-    fn read(&mut self) -> Result<Option<(f64, u64, usize)>> {
-        let chunk = if self.handle.is_stopping() { None } else { self.capture.read(&mut self.chunk)? };
-        Ok(chunk.map(|chunk| {
-            self.progress.inc(chunk.len as u64);
-            (chunk.center_hz.unwrap_or(self.settings.center_hz), chunk.stream_index, chunk.len)
-        }))
+    /// A piece's place in the stream, in the config's samples.
+    fn start_of(&self, piece: Piece) -> u64 {
+        let rate_hz = self.settings.config.radio.sample_rate_hz;
+        ((piece.since_s * rate_hz).round() as u64)
+            .saturating_add(scaled(piece.index, rate_hz / piece.rate_hz))
     }
 
-    fn append(&mut self, length: usize) {
-        let chunk = &mut self.chunk[..length];
+    /// The next piece that can hold a frame.
+    fn read(&mut self) -> Result<Option<Piece>> {
+        while !self.has_ended {
+            let chunk = if self.handle.is_stopping() { None } else { self.capture.read(&mut self.chunk)? };
+            let Some(chunk) = chunk else {
+                let is_whole = self.capture.info().total_samples == Some(self.coverage.samples);
+                (self.has_ended, self.coverage.was_stopped) = (true, self.handle.is_stopping() && !is_whole);
+                break;
+            };
+            let rate_hz = chunk.rate_hz.unwrap_or(self.settings.rate_hz);
+            let center_hz = chunk.center_hz.unwrap_or(self.settings.center_hz);
+            let (since_s, index) = self.clock.place(chunk.stream_index, rate_hz);
+            let (piece, length_s) =
+                (Piece { rate_hz, center_hz, since_s, index, len: chunk.len }, chunk.len as f64 / rate_hz);
+            self.progress.inc(chunk.len as u64);
+            self.coverage.samples += chunk.len as u64;
+            self.coverage.read_s += length_s;
+            if self.settings.holds_frame(rate_hz, center_hz) {
+                return Ok(Some(piece));
+            }
+            self.origin = self.origin.or(Some(self.start_of(piece)));
+            self.skipped.get_or_insert((piece, 0.0)).1 += length_s;
+        }
+        Ok(None)
+    }
+
+    fn append(&mut self, piece: Piece) {
+        let chunk = &mut self.chunk[..piece.len];
         if self.settings.swaps_iq {
             swap_iq(chunk);
         }
@@ -183,15 +277,18 @@ impl CaptureReader {
             Some(resampler) => resampler.process(chunk, &mut self.samples),
             None => self.samples.extend_from_slice(chunk),
         }
-        self.run = self.run.map(|(center_hz, index)| (center_hz, index + length as u64));
+        self.run = Some(piece);
     }
 }
 
-/// The factor that brings `samples` into the usable range, judged by their median so that a spike does not
-/// decide it. `None` for silence.
-fn scale_for(samples: &[Sample]) -> Option<f32> {
-    let mut sizes: Vec<f32> = samples.iter().map(Sample::l1_norm).filter(|size| size.is_normal()).collect();
-    let middle = sizes.len().checked_sub(1)? / 2;
-    let typical = *sizes.select_nth_unstable_by(middle, f32::total_cmp).1;
-    Some(if USABLE_SIZES.contains(&typical) { 1.0 } else { 0.01 / typical })
+impl Piece {
+    fn continues(self, last: Piece) -> bool {
+        (self.rate_hz, self.center_hz, self.since_s) == (last.rate_hz, last.center_hz, last.since_s)
+            && self.index == last.index + last.len as u64
+    }
+}
+
+/// A count of samples at another rate. It is exact if the rates are the same.
+fn scaled(count: u64, ratio: f64) -> u64 {
+    if ratio == 1.0 { count } else { (count as f64 * ratio).ceil() as u64 }
 }

@@ -3,8 +3,9 @@
 //! Acquisition searches every sample until two pilots lie a block apart. Tracking then looks only where the
 //! last spacing predicts the next pilot, so it follows clock drift. If none is there, the whole block is searched.
 
-use wptd_dsp::{Acquirer, DcBlocker, Frame, Sample};
+use wptd_dsp::{Frame, Sample};
 
+use super::pilots::{PilotFinder, SPACING_TOLERANCE};
 use super::reader::ReadStatus;
 use super::{CaptureReader, Findings, Pilot};
 use crate::error::Result;
@@ -12,10 +13,6 @@ use crate::pipeline::WindowSender;
 
 /// The most samples kept for searching a block again: 8 MiB.
 const HISTORY_SAMPLES: i64 = 1 << 20;
-/// The length of one step of the search, in overlaps between steps.
-const SPAN_OVERLAPS: i64 = 16;
-/// Pilots are a block apart if their spacing is right to within this share.
-const SPACING_TOLERANCE: f64 = 1e-3;
 /// A longer absence is a new run of the node, not a run of lost blocks.
 const MOST_LOST_BLOCKS: u64 = 100;
 /// How far into a capture without a pilot the search also tries I and Q exchanged.
@@ -24,8 +21,7 @@ const SWAP_TRIAL_BLOCKS: i64 = 10;
 struct Search<'a> {
     reader: &'a mut CaptureReader,
     frame: &'a Frame,
-    dc_blocker: DcBlocker,
-    acquirer: Acquirer,
+    finder: PilotFinder,
     /// Everything before this position has been searched.
     cursor: i64,
     last: Option<Pilot>,
@@ -44,12 +40,10 @@ pub(super) fn feed(
     last: Option<Pilot>,
     windows: &WindowSender,
 ) -> Result<Findings> {
-    let acquirer = Acquirer::new(frame);
     let mut search = Search {
         reader,
         frame,
-        dc_blocker: DcBlocker::new(frame, SPAN_OVERLAPS as usize * acquirer.overlap()),
-        acquirer,
+        finder: PilotFinder::new(frame),
         cursor: last.map_or(0, |last| last.start + frame.schedule().uplink().end as i64),
         last,
         spacing: None,
@@ -81,10 +75,10 @@ impl Search<'_> {
                 return Ok(Some(start));
             }
         }
-        let overlap = self.acquirer.overlap() as i64;
+        let (step, overlap) = self.finder.steps();
         loop {
             self.cursor = self.cursor.max(self.reader.loaded().start);
-            let span = self.cursor..self.cursor + SPAN_OVERLAPS * overlap;
+            let span = self.cursor..self.cursor + step;
             self.reader.discard_before(span.start - self.frame.schedule().listen_margin() as i64);
             let status = self.reader.load_to(span.end)?;
             if let Some(start) = self.find(span.clone(), None) {
@@ -95,10 +89,7 @@ impl Search<'_> {
             }
             match status {
                 ReadStatus::Loaded => self.cursor = span.end - overlap,
-                ReadStatus::Gap => {
-                    self.reader.skip_gap()?;
-                    self.cursor = self.reader.loaded().start;
-                }
+                ReadStatus::Gap => self.reader.skip_gap()?,
                 ReadStatus::End => return Ok(None),
             }
         }
@@ -106,11 +97,7 @@ impl Search<'_> {
 
     fn find(&mut self, span: std::ops::Range<i64>, offset_hz: Option<f64>) -> Option<i64> {
         let (first, samples) = self.reader.slice(span);
-        let samples = self.dc_blocker.apply(samples);
-        let sync = match offset_hz {
-            Some(offset_hz) => self.acquirer.find_near(samples, offset_hz),
-            None => self.acquirer.find(samples),
-        }?;
+        let sync = self.finder.find(samples, offset_hz)?;
         self.findings.carrier_offset_hz = Some(sync.cfo_hz);
         Some(first + sync.start as i64)
     }
@@ -118,7 +105,7 @@ impl Search<'_> {
     fn try_swapped(&mut self, span: std::ops::Range<i64>) {
         self.swapped.clear();
         self.swapped.extend(self.reader.slice(span).1.iter().map(Sample::conj));
-        self.findings.looks_swapped |= self.acquirer.find(self.dc_blocker.apply(&self.swapped)).is_some();
+        self.findings.looks_swapped |= self.finder.find(&self.swapped, None).is_some();
     }
 
     /// Sends the block whose pilot is at `start`, after empty windows for any whose pilots were not found.
@@ -160,6 +147,7 @@ impl Search<'_> {
         if window.missing as i64 <= margin {
             window.zero_fill_rest();
         } else if status == ReadStatus::End {
+            self.findings.ends_in_frame = true;
             return Ok(false);
         }
         self.findings.blocks += 1;

@@ -150,3 +150,22 @@ fn a_second_ctrl_c_ends_the_wait_for_a_slow_reader() {
     let blocks = run.stderr.split("summary: ").nth(1).unwrap().split(' ').next().unwrap();
     assert!(written < blocks.parse().unwrap(), "{written} of {blocks}");
 }
+
+#[test]
+fn a_stopped_replay_says_how_much_it_read() {
+    let bench = Bench::new();
+    bench.records("run --unpaced --blocks 2 --record rx", &[]);
+    // Two blocks, and then a hole in the file that reads as an hour of silence.
+    let path = bench.write("long.cf32", bench.read("rx.sigmf-data"));
+    File::options().write(true).open(path).unwrap().set_len(3600 * 8_000_000).unwrap();
+    let mut command = bench.command("replay long.cf32 --rate 1M --jsonl -", &[]);
+    command.stdout(Stdio::piped()).stderr(Stdio::piped());
+    let mut running = Running::start(command);
+    let mut records = BufReader::new(running.child().stdout.take().unwrap()).lines();
+    assert_eq!(records.by_ref().take(2).count(), 2);
+    running.signal("INT");
+    let replay = running.wait().expect(0).says("s read before the stop");
+    let read_s: f64 =
+        replay.stderr.split("capture: ").nth(1).unwrap().split(' ').next().unwrap().parse().unwrap();
+    assert!((0.1..3000.0).contains(&read_s), "{read_s}");
+}

@@ -5,6 +5,7 @@ mod books;
 mod check;
 #[path = "../common/mod.rs"]
 mod common;
+mod edited_recordings;
 mod endings;
 mod foreign_captures;
 mod guides;

@@ -1,0 +1,269 @@
+//! Tries the usual formats, rates and centres on a capture's start, to say under which it has frames.
+//!
+//! The sizes of the values rule out most formats. Each reading that is left is searched for one block, at a few
+//! places. It counts if a second pilot lies a block from the first, which no neighbouring rate achieves.
+
+use wptd_dsp::{Frame, FrameSpec, Resampler, ResamplerSpec, Sample, SyncEstimate};
+
+use super::pilots::{PilotFinder, SPACING_TOLERANCE};
+use super::samples::{scale_for, swap_iq};
+use crate::capture::SampleFormat;
+use crate::capture::read::{Capture, Head};
+use crate::config::Config;
+
+/// In MS/s: what the common receivers and their programs offer, the most usual first.
+const RATES: [f64; 42] = [
+    1.0, 2.0, 2.4, 2.048, 1.024, 2.5, 3.0, 4.0, 5.0, 6.0, 8.0, 10.0, 0.25, 0.5, 0.6, 0.75, 0.768, 0.9, 0.912,
+    0.96, 1.2, 1.25, 1.4, 1.5, 1.536, 1.6, 1.8, 1.92, 2.16, 2.56, 2.88, 3.2, 3.84, 7.68, 12.5, 15.36, 16.0,
+    20.0, 25.0, 30.72, 40.0, 61.44,
+];
+/// The narrowest first, as its samples also pass for half as many of the next.
+const FLOATS: [&str; 3] = ["cf32", "cf64", "cf32_be"];
+const INTEGERS: [&str; 6] = ["cs8", "cu8", "cs16", "cu16", "ci16_be", "cs32"];
+/// How far into the capture the search goes.
+const TRIED_S: f64 = 2.0;
+/// The most samples that are converted and searched in all: a few seconds' work.
+const BUDGET_SAMPLES: usize = 150_000_000;
+/// A reading whose pilots are this coherent cannot be bettered. Empirical, as are the next four.
+const CLEAN_COHERENCE: f32 = 0.97;
+/// Another reading must be this much more coherent than the one in use.
+const COHERENCE_MARGIN: f32 = 0.03;
+/// The most that the ninth decile of real samples' sizes is over the first.
+const MOST_FLOAT_RANGE: f32 = 1e7;
+/// The right integer format is about the quietest, as a wrong sign wraps small values around.
+const MOST_LOUDNESS_RATIO: f32 = 1.5;
+/// The low bytes of wider samples fill each eighth of the range to within this share of its due.
+const UNIFORM_TOLERANCE: f32 = 0.15;
+const PARTS: [fn(Sample) -> f32; 2] = [|sample| sample.re, |sample| sample.im];
+/// How many steps the centre is moved either way.
+const CENTRE_STEPS: i32 = 12;
+
+/// How the capture has been read, as far as that is known.
+#[derive(Clone, Copy)]
+pub(super) struct Known {
+    pub format: Option<SampleFormat>,
+    pub rate_hz: Option<f64>,
+    pub center_hz: f64,
+    pub swaps_iq: bool,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+struct Reading {
+    format: SampleFormat,
+    rate_hz: f64,
+    center_hz: f64,
+}
+
+struct Trial<'a> {
+    head: &'a Head,
+    frame: Frame,
+    finder: PilotFinder,
+    carrier_hz: f64,
+    swaps_iq: bool,
+    budget: usize,
+}
+
+/// A sentence with the flags under which the capture has frames, if those differ from what is `known`.
+pub(super) fn advice(capture: Capture, config: &Config, known: Known) -> Option<String> {
+    let head = capture.into_head().ok()?;
+    let mut trial = Trial::new(&head, config, known.swaps_iq)?;
+    let (reading, sync) = trial.best(known)?;
+    // A carrier offset that the search does not allow for is a wrong centre.
+    let measured_hz = reading.center_hz - sync.cfo_hz;
+    let is_retuned = (measured_hz - known.center_hz).abs() > trial.frame.spec().max_cfo_hz;
+    let (format, rate) = (reading.format.short_name(), reading.rate_hz / 1e6);
+    let flags = [
+        (known.format != Some(reading.format)).then(|| format!("--format {format}")),
+        (known.rate_hz != Some(reading.rate_hz)).then(|| format!("--rate {rate}M")),
+        is_retuned.then(|| format!("--center {}M", (measured_hz / 1e3).round() / 1e3)),
+    ];
+    let flags = flags.into_iter().flatten().collect::<Vec<_>>().join(" ");
+    (!flags.is_empty())
+        .then(|| format!("read as {format} at {rate} MS/s, the capture has frames: give {flags}"))
+}
+
+/// `problem`, followed by what the trial made of it.
+pub(super) fn explained(problem: &str, advice: Option<String>) -> String {
+    match advice {
+        Some(advice) => format!("{problem}. But {advice}"),
+        None => format!("{problem}. No other usual format or rate shows a frame in the first seconds"),
+    }
+}
+
+impl<'a> Trial<'a> {
+    fn new(head: &'a Head, config: &Config, swaps_iq: bool) -> Option<Trial<'a>> {
+        let air = &config.air;
+        // The pilot does not depend on the rate, and the search costs least at a low one.
+        let least_hz = 1.2 * (air.bandwidth_hz() + 2e-6 * air.max_offset_ppm * air.center_hz);
+        let mut config = config.clone();
+        config.radio.sample_rate_hz =
+            air.spacing_hz * (least_hz.max(2.0 * air.bandwidth_hz()) / air.spacing_hz).ceil();
+        let frame = config.frame().ok()?;
+        let finder = PilotFinder::new(&frame);
+        Some(Trial { head, frame, finder, carrier_hz: air.center_hz, swaps_iq, budget: BUDGET_SAMPLES })
+    }
+
+    fn best(&mut self, known: Known) -> Option<(Reading, SyncEstimate)> {
+        let readings = self.readings(known);
+        let mut best: Option<(Reading, SyncEstimate)> = None;
+        for share in [0.0, 1.0, 0.5] {
+            for &reading in &readings {
+                let Some(sync) = self.test(reading, share) else { continue };
+                if best.is_none_or(|(_, best)| sync.coherence > best.coherence + COHERENCE_MARGIN) {
+                    best = Some((reading, sync));
+                }
+                if sync.coherence > CLEAN_COHERENCE {
+                    break;
+                }
+            }
+            if best.is_some() {
+                break;
+            }
+        }
+        best
+    }
+
+    /// What to try, the nearest to what is known first.
+    fn readings(&self, known: Known) -> Vec<Reading> {
+        let Known { center_hz, .. } = known;
+        let formats = likely_formats(self.head);
+        let at = |rate_hz: f64, center_hz: f64| {
+            formats.iter().map(move |&format| Reading { format, rate_hz, center_hz })
+        };
+        let mut all = Vec::new();
+        if let Some(rate_hz) = known.rate_hz {
+            all.extend(known.format.map(|format| Reading { format, rate_hz, center_hz }));
+            all.extend(at(rate_hz, center_hz));
+        }
+        for rate_hz in RATES.iter().map(|rate| (rate * 1e6).round()) {
+            let holds = self.holds(Reading { format: SampleFormat::CF32, rate_hz, center_hz });
+            all.extend(at(rate_hz, if holds { center_hz } else { self.carrier_hz }));
+        }
+        if let Some(rate_hz) = known.rate_hz {
+            let step_hz = 1.8 * self.frame.spec().max_cfo_hz;
+            let steps = (0..=CENTRE_STEPS).flat_map(|step| [step, -step]);
+            all.extend(steps.flat_map(|step| at(rate_hz, self.carrier_hz + f64::from(step) * step_hz)));
+        }
+        let mut readings = Vec::new();
+        for reading in all {
+            if self.holds(reading) && !readings.contains(&reading) {
+                readings.push(reading);
+            }
+        }
+        readings
+    }
+
+    fn bandwidth_hz(&self) -> f64 {
+        self.frame.subchannels() as f64 * self.frame.spec().spacing_hz
+    }
+
+    /// Whether the band fits, at some carrier offset that is searched.
+    fn holds(&self, reading: Reading) -> bool {
+        let least_shift_hz =
+            ((reading.center_hz - self.carrier_hz).abs() - self.frame.spec().max_cfo_hz).max(0.0);
+        least_shift_hz + self.bandwidth_hz() / 2.0 <= reading.rate_hz / 2.0
+    }
+
+    /// The pilot that `reading` shows at this `share` of the way through the tried seconds.
+    fn test(&mut self, reading: Reading, share: f64) -> Option<SyncEstimate> {
+        let block_s = self.frame.spec().block_s;
+        let slack_s = self.frame.seconds(self.finder.steps().1 as usize) + SPACING_TOLERANCE * block_s;
+        let length_s = self.head.count(reading.format) as f64 / reading.rate_hz;
+        let from_s = share * (length_s.min(TRIED_S) - block_s - slack_s);
+        if share > 0.0 && from_s < block_s / 2.0 {
+            return None;
+        }
+        let (time_s, sync) = self.find(reading, from_s, block_s + slack_s)?;
+        let neighbours = [time_s + block_s, time_s - block_s];
+        let mut neighbours =
+            neighbours.into_iter().filter(|due_s| (0.0..length_s - slack_s).contains(due_s)).peekable();
+        // A capture of less than two blocks has only the pilot's coherence to show.
+        let is_alone = neighbours.peek().is_none() && sync.coherence > CLEAN_COHERENCE;
+        let is_there = |due_s: f64| {
+            let found = self.find(reading, due_s - slack_s, 2.0 * slack_s);
+            found.is_some_and(|(time_s, _)| (time_s - due_s).abs() < SPACING_TOLERANCE * block_s)
+        };
+        (is_alone || neighbours.any(is_there)).then_some(sync)
+    }
+
+    /// The first pilot in a stretch of the capture, and its time.
+    fn find(&mut self, reading: Reading, from_s: f64, length_s: f64) -> Option<(f64, SyncEstimate)> {
+        let FrameSpec { sample_rate_hz: output_rate_hz, max_cfo_hz, .. } = *self.frame.spec();
+        let first = (from_s * reading.rate_hz) as usize;
+        let count =
+            ((length_s * reading.rate_hz) as usize).min(self.head.count(reading.format).checked_sub(first)?);
+        let output_count = count as f64 * output_rate_hz / reading.rate_hz;
+        self.budget = self.budget.checked_sub(count.saturating_add(output_count as usize))?;
+        let mut resampler = Resampler::new(ResamplerSpec {
+            input_rate_hz: reading.rate_hz,
+            output_rate_hz,
+            passband_hz: (self.bandwidth_hz() + 2.0 * max_cfo_hz)
+                .min(0.9 * reading.rate_hz.min(output_rate_hz)),
+            shift_hz: reading.center_hz - self.carrier_hz,
+        })
+        .ok()?;
+        let (mut samples, mut scale) = (Vec::new(), None);
+        for start in (first..first + count).step_by(1 << 14) {
+            let mut chunk = self.head.decode(reading.format, start..(start + (1 << 14)).min(first + count));
+            if self.swaps_iq {
+                swap_iq(&mut chunk);
+            }
+            if reading.format.is_float() {
+                scale = scale.or_else(|| scale_for(&chunk));
+                let mend = |sample: &Sample| {
+                    if sample.is_finite() { sample * scale.unwrap_or(1.0) } else { Sample::ZERO }
+                };
+                chunk.iter_mut().for_each(|sample| *sample = mend(sample));
+            }
+            resampler.process(&chunk, &mut samples);
+        }
+        let (step, overlap) = self.finder.steps();
+        (0..samples.len()).step_by((step - overlap) as usize).find_map(|start| {
+            let sync = self.finder.find(&samples[start..samples.len().min(start + step as usize)], None)?;
+            Some((first as f64 / reading.rate_hz + (start as f64 + sync.start as f64) / output_rate_hz, sync))
+        })
+    }
+}
+
+/// The one or two formats in which the bytes look like a radio's samples.
+fn likely_formats(head: &Head) -> Vec<SampleFormat> {
+    let parsed = |names: &'static [&str]| names.iter().filter_map(|name| name.parse::<SampleFormat>().ok());
+    let spread_over = |format: SampleFormat| -> Vec<Sample> {
+        let starts = (0..8).map(|part| part * head.count(format) / 8);
+        starts.flat_map(|start| head.decode(format, start..start + 2048)).collect()
+    };
+    let floats: Vec<_> = parsed(&FLOATS).filter(|&format| are_floats(&spread_over(format))).take(2).collect();
+    if !floats.is_empty() {
+        return floats;
+    }
+    let integers = parsed(&INTEGERS).map(|format| (format, spread_over(format)));
+    let integers = integers.filter(|(_, samples)| !PARTS.iter().any(|&part| is_uniform(samples, part)));
+    let integers: Vec<_> = integers.map(|(format, samples)| (format, loudness(&samples))).collect();
+    let quietest = integers.iter().map(|&(_, loudness)| loudness).fold(f32::INFINITY, f32::min);
+    let quiet = integers.into_iter().filter(|&(_, loudness)| loudness <= MOST_LOUDNESS_RATIO * quietest);
+    quiet.map(|(format, _)| format).take(2).collect()
+}
+
+/// Other bytes, read as floats, have exponents from all over the range.
+fn are_floats(samples: &[Sample]) -> bool {
+    let parts = samples.iter().flat_map(|sample| [sample.re, sample.im]);
+    let mut sizes: Vec<f32> = parts.filter(|&part| part != 0.0).map(f32::abs).collect();
+    sizes.sort_unstable_by(f32::total_cmp);
+    let deciles = sizes.get(sizes.len() / 10).zip(sizes.get(sizes.len() * 9 / 10));
+    deciles.is_some_and(|(low, high)| low.is_normal() && high / low < MOST_FLOAT_RANGE)
+}
+
+fn is_uniform(samples: &[Sample], part: fn(Sample) -> f32) -> bool {
+    let mut counts = [0.0; 8];
+    samples.iter().for_each(|&sample| counts[((4.0 * (part(sample) + 1.0)) as usize).min(7)] += 1.0);
+    counts.iter().all(|count: &f32| (8.0 * count / samples.len() as f32 - 1.0).abs() < UNIFORM_TOLERANCE)
+}
+
+/// The mean absolute deviation of I or of Q, whichever is larger.
+fn loudness(samples: &[Sample]) -> f32 {
+    let count = samples.len().max(1) as f32;
+    let mean = samples.iter().sum::<Sample>() / count;
+    let deviation =
+        |part: fn(Sample) -> f32| samples.iter().map(|sample| part(sample - mean).abs()).sum::<f32>() / count;
+    PARTS.map(deviation).into_iter().fold(0.0, f32::max)
+}
