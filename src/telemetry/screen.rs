@@ -25,7 +25,9 @@ struct Screen(Term);
 impl TermLike for Screen {
     fn flush(&self) -> io::Result<()> {
         self.0.write_str("\r")?;
-        self.0.flush()
+        // Only this writes, and it fails once the terminal is closed. `indicatif` would panic on the error.
+        let _ = self.0.flush();
+        Ok(())
     }
 
     fn width(&self) -> u16 {
