@@ -8,7 +8,7 @@ use flate2::read::MultiGzDecoder;
 use serde::de::DeserializeOwned;
 
 use crate::error::{Error, Result};
-use crate::text::{excerpt, utf8_reader};
+use crate::text::{check_json_line, excerpt, utf8_reader};
 
 const GZIP_SIGNATURE: [u8; 2] = [0x1f, 0x8b];
 const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
@@ -117,10 +117,13 @@ fn refusal<T: DeserializeOwned>(line: &[u8], error: &serde_json::Error) -> Error
             "`{found}` is no record; put one JSON object on each line, as `jq -c` does"
         ));
     }
-    // Only now is it worth reading the line slowly, to name the key.
+    // Only now is it worth reading the line slowly, to name the mistake or the key.
+    if let Err(mistake) = check_json_line(text) {
+        return mistake;
+    }
     let located =
         serde_path_to_error::deserialize::<_, T>(&mut serde_json::Deserializer::from_str(text)).err();
-    let key = located.map(|error| error.path().to_string()).filter(|key| key != ".");
+    let key = located.map(|error| error.path().to_string()).filter(|key| key != "." && key != "?");
     let cause = error.to_string().replace(" at line 1 column", " at column");
     Error::Input(format!(
         "{}{}; give the output of `--jsonl` or `simulate --trace`, or remove this line",

@@ -215,6 +215,7 @@ fn a_refusal_names_its_cause_and_touches_no_file() {
         ("\"b\"", "\"a\"", "two devices are named"),
         ("\"power_w\"", "\"watts\"", "missing field `power_w`"),
         ("{\"block\"", "summary: ", "is no record"),
+        ("\"time_s\":0.0", "\"time_s\":NaN", "found NaN"),
     ] {
         folder.write("bad", format!("{good}{}", good.replacen(from, to, 1)));
         run_in(&folder, &["report", "bad", "-o", "page.html"]).is_refused(&["bad: line 2: ", phrase]);

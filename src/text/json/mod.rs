@@ -28,6 +28,15 @@ pub fn parse_json_line(line: &str) -> Result<Option<Value>> {
     parse(JsonReader::of_line(line))
 }
 
+/// The error of [`parse_json_line`], if it would find a mistake of syntax. No value is kept.
+pub(crate) fn check_json_line(line: &str) -> Result<()> {
+    let mut reader = JsonReader::of_line(line);
+    if let Some(item) = reader.start()? {
+        reader.skip(&item)?;
+    }
+    reader.finish()
+}
+
 fn parse(mut reader: JsonReader) -> Result<Option<Value>> {
     let Some(item) = reader.start()? else { return Ok(None) };
     let value = value(&mut reader, item)?;
