@@ -16,7 +16,7 @@ const EXAMPLES: [(&str, &[&str]); 15] = [
         ],
     ),
     ("check", &["wptd check --config node.json --set power.total_w=27dBm"]),
-    ("plan", &["wptd plan --config room.json --set radio.antennas=2"]),
+    ("plan", &["wptd plan --config room.json --set power.total_w=3W"]),
     (
         "simulate",
         &[
