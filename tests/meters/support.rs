@@ -104,8 +104,9 @@ impl Lab {
         let live = self.text("run.jsonl");
         assert_eq!(replayed.lines().count(), live.lines().count());
         for (replayed, live) in replayed.lines().zip(live.lines()) {
-            let decided =
-                live.split_once(r#","simulated":"#).map(|(head, _)| format!(r#"{head},"version":1}}"#));
+            let decided = live
+                .split_once(r#","simulated":["#)
+                .map(|(head, rest)| format!("{head}{}", rest.split_once(']').unwrap().1));
             assert_eq!(replayed, decided.as_deref().unwrap_or(live));
         }
     }
