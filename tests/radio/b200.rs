@@ -41,8 +41,8 @@ fn the_queue_holds_the_lead_at_a_high_rate() {
     let fast = ["air.spacing_hz=100e3", "radio.sample_rate_hz=16e6", "air.block_s=0.04"];
     let bench = RadioBench::usrp(json!({}), &fast);
     assert!(!bench.run(3).stderr.contains("num_send_frames"));
-    let queue_s = number(&bench.events(&["tx_closed"])[0]["longest_queue_s"]);
-    assert!(queue_s > 0.008, "{queue_s}");
+    let queue_s = number(&bench.events(&["tx_closed"])[0]["queue_capacity_s"]);
+    assert!(queue_s > 0.01, "{queue_s}");
     let stated = "check --set radio.args=driver=wptd_standin,type=b200,num_send_frames=16";
     bench.wptd(stated).expect(0).says("holds 3.3 ms").says("num_send_frames=157");
 }

@@ -244,6 +244,7 @@ impl Sdrs {
             "ended_burst": !self.host.in_burst,
             "carrier_s": self.air.carrier_s(),
             "longest_queue_s": self.air.log.seconds(queue.most_queued as u64),
+            "queue_capacity_s": self.air.log.seconds(queue.capacity() as u64),
             "status_polls": queue.status_polls,
         });
         self.air.log.note("tx_closed", self.air.now(), details);

@@ -106,6 +106,14 @@ impl Queue {
         }
     }
 
+    /// The most samples of each channel that fit.
+    pub fn capacity(&self) -> usize {
+        match self.capacity {
+            Capacity::Samples(samples) => samples,
+            Capacity::Frames(frames) => frames / self.channels * self.mtu + FPGA_QUEUE,
+        }
+    }
+
     pub fn is_full(&self) -> bool {
         match self.capacity {
             Capacity::Samples(samples) => self.queued + self.mtu > samples,
