@@ -111,6 +111,7 @@ export function timeUnit(seconds) {
  */
 export function roughly(seconds) {
   if (seconds > 365 * 86_400) return "> 1 year";
+  if (seconds < 1) return "< 1 s";
   const { name, size } = timeUnit(Math.max(2, seconds));
   return `${short(seconds / size, 2)} ${name}`;
 }
