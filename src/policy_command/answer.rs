@@ -44,9 +44,9 @@ fn parse_json(line: &[u8]) -> Result<Value, String> {
     serde_json::from_slice(line).or_else(|_| {
         let line = String::from_utf8_lossy(line);
         let line = line.trim_start_matches('\u{feff}').trim();
-        match text::parse_json(line) {
+        match text::parse_json_line(line) {
             Ok(Some(json)) => Ok(json),
-            Err(error) if line.starts_with(r#"{""#) => Err(format!("its answer is not JSON: {error}")),
+            Err(error) if line.starts_with(r#"{""#) => Err(format!("its answer, {error}")),
             _ => Err(format!(
                 "it printed `{}`; {SHAPE}, and print anything else to standard error",
                 excerpt(line)
@@ -185,7 +185,7 @@ mod tests {
         for (line, phrase) in [
             ("loading \u{1b}[1m", "it printed `loading \\u{1b}[1m`"),
             ("{'power_w': [1, 0 0]}", "it printed `{'power_w'"),
-            (r#"{"power_w": [NaN, 0, 0]}"#, "is not JSON"),
+            (r#"{"power_w": [NaN, 0, 0]}"#, "its answer, column 14: not valid JSON: found NaN"),
             ("[1, 0, 0]", "its answer is [1,0,0]"),
             (r#"{"power": [1, 0, 0]}"#, r#"its answer is {"power""#),
             (r#"{"power_w": [1, 0]}"#, "lists 2 values; give one for each of the 3"),

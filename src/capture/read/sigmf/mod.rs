@@ -266,8 +266,10 @@ impl Metadata {
             self.warnings.push(format!("the metadata is damaged ({damage}); what comes before that is used"));
         }
         if self.sha512.is_none() && self.declared().any(|(name, _)| name == "wptd") {
-            self.warnings
-                .push("the recording has no checksum, so the run that made it did not finish it".into());
+            self.warnings.push(
+                "the recording has no checksum, so its run did not finish it, or another tool changed it"
+                    .into(),
+            );
         }
         if channels > 1 {
             self.warnings.push(format!("the recording has {channels} channels, and only the first is read"));
