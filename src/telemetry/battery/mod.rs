@@ -196,7 +196,12 @@ impl BatteryTracker {
         let outlook = self.simulated_outlook().unwrap_or_else(|| self.outlook());
         let charge =
             self.truth.map(|(charge, _)| charge).or(self.latest.charge).or(self.latest.level.map(middle));
-        (outlook.time_to_empty_s.unwrap_or(URGENT_S).min(URGENT_S), charge.unwrap_or(BatteryLevel::Low.top()))
+        let charge = charge.unwrap_or(BatteryLevel::Low.top());
+        // One that has just woken has no trend yet, but is nearly empty.
+        let has_just_woken =
+            outlook.outages > 0 && outlook.charge_per_s.is_none() && charge < BatteryLevel::Low.top();
+        let unknown_s = if has_just_woken { f64::MIN_POSITIVE } else { URGENT_S };
+        (outlook.time_to_empty_s.unwrap_or(unknown_s).min(URGENT_S), charge)
     }
 }
 
@@ -269,5 +274,16 @@ mod tests {
             followed(|_| 0.3, 100.0, false),
         ];
         assert_eq!(need_ranks(batteries.iter()), [4, 1, 3, 0, 2]);
+    }
+
+    #[test]
+    fn a_battery_that_has_just_woken_comes_next_after_the_empty_ones() {
+        let low = BatterySample { level: Some(BatteryLevel::Low), ..BatterySample::default() };
+        let mut empty = followed(|_| 0.1, 1.0, false);
+        empty.add(2.0, &BatterySample { seems_empty: true, ..low });
+        let mut woken = empty.clone();
+        woken.add(3.0, &low);
+        let draining = followed(|time_s| 0.9 - 1e-3 * time_s, 100.0, true);
+        assert_eq!(need_ranks([draining, woken, empty].iter()), [2, 1, 0]);
     }
 }
