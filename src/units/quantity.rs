@@ -140,7 +140,7 @@ impl Unit {
             Unit::Metres => ("a distance", "2 for metres, or 50 cm"),
             Unit::Degrees => ("an angle", "30 for degrees, or 0.5 rad"),
             Unit::Decibels => ("a ratio in decibels", "6 or 6 dB"),
-            Unit::Dbi => ("an antenna gain", "4 or 4 dBi"),
+            Unit::Dbi => ("an antenna gain", "4 for dBi, or 2 dBd"),
             Unit::Dbfs => ("a level under full scale", "-45 or -45 dBFS"),
             Unit::Ratio => ("a ratio", "4, which is linear, or 6 dB"),
             Unit::AntennaGain => ("an antenna gain", "2.5, which is linear, or 4 dBi"),
@@ -274,6 +274,12 @@ fn measure(number: &Number, symbol: &str, alone: Option<Kind>) -> Result<(Kind, 
             Scale::Plus(offset) => (kind, number.scaled(0) + offset),
         });
     }
+    // Whoever writes these all in lower case means mega.
+    let symbol = match symbol {
+        "mhz" => "MHz",
+        "msps" | "ms/s" => "MS/s",
+        other => other,
+    };
     let Some((power, kind, factor)) = prefixed(symbol, alone) else {
         return Err(format!("has the unknown unit \"{}\"", excerpt(symbol)));
     };
@@ -337,6 +343,8 @@ mod tests {
             (Baud, "115.2k|115200 baud|115k2", 115_200.0),
             (Seconds, "100ms|100 msec|.1 s|0.1|1e5 us|1e5\u{b5}s|1e5 \u{3bc}s|1e8n", 0.1),
             (Hours, "90 min|1.5h|5400 s|0.0625 days", 1.5),
+            (Hertz, "915mhz|915MHZ", 915e6),
+            (SampleRate, "2.4msps|2.4 ms/s", 2.4e6),
             (Watts, "30dBm|30 dbm|0 dBW|1 W|1000mw|1e-3 kW", 1.0),
             (Watts, "7 mW|7000uW|2mA@3.5V|0,007 W", 0.007),
             (Dbm, "10 uW|-20 dBm|-50dBW", -20.0),
@@ -358,7 +366,7 @@ mod tests {
     fn a_wrong_or_doubtful_quantity_is_refused_with_its_cause() {
         for (unit, text, cause) in [
             (Hertz, "915m", "write 915M for mega"),
-            (Hertz, "915mhz", "write 915Mhz for mega"),
+            (Hertz, "915mHz", "write 915MHz for mega"),
             (Hertz, "1,000", "write 1000 or 1.000"),
             (Hertz, "2,400 MHz", "write 2400 or 2.400"),
             (Hertz, "1.000.000", "not a number"),
