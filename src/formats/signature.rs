@@ -36,6 +36,7 @@ use Signature::*;
 
 const PREFIXES: &[(&[u8], Signature)] = &[
     (b"\x93NUMPY", Npy),
+    (b"cnumpy.", Pickle),
     (b"\x89HDF\r\n", Hdf5),
     (b"MATLAB 5.0", Matlab),
     (b"MATLAB 7.3", MatlabHdf5),

@@ -117,6 +117,7 @@ fn a_stand_in_for_the_data_is_named_in_any_file_of_a_capture() {
         (b"\n\n<!DOCTYPE html>\n<html lang=\"en\">", "download the raw file"),
         (b"\x89HDF\r\n\x1a\n\0\0\0\0", "h5py"),
         (b"fLaC\0\0\0\x22\x10\0\x10\0", "ffmpeg"),
+        (b"cnumpy._core.multiarray\n_reconstruct\np0\n", "Python pickle"),
         (b"ZIQ_\x01\x08\0\0\0\0\0\0", "SatDump"),
     ] {
         for name in ["x.cfile", "x.wav", "x.npy", "x.sigmf", "x.sigmf-data", "y.sigmf-data", "y.sigmf-meta"] {
@@ -126,6 +127,15 @@ fn a_stand_in_for_the_data_is_named_in_any_file_of_a_capture() {
             assert_refused(try_read(&folder.write(name, bytes), &AS_FLOATS, 7), words);
         }
     }
+}
+
+#[test]
+fn a_line_of_hexadecimal_and_a_broken_link_are_named() {
+    let folder = Folder::new();
+    let hex: String = cs16(&ramp(0, 1000)).iter().map(|byte| format!("{byte:02x}")).collect();
+    assert_refused(try_read(&folder.write("x.cs16", hex), &Stated::default(), 7), "this is text");
+    std::os::unix::fs::symlink(".git/annex/objects/00/x", folder.path("y.cs16")).unwrap();
+    assert_refused(try_read(&folder.path("y.cs16"), &Stated::default(), 7), "link to .git/annex");
 }
 
 #[test]

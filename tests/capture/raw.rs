@@ -45,6 +45,12 @@ fn names_give_what_their_tools_put_there() {
         ("HackRF-20240131_120000-433_92MHz-1_5MSps-2MHz.cs8", "cs8", 1.5e6, 433.92e6),
         ("BBD_0001.C16", "cs16", 0.0, 0.0),
         ("BBD_0001.C8", "cs8", 0.0, 0.0),
+        ("20250101-120000_lab_HACKRF_914800kHz_2MSps.iq", "cs8", 2e6, 914.8e6),
+        ("20250101-120000_lab_AIRSPY_915MHz_2500kSps.iq", "cs16", 2.5e6, 915e6),
+        ("2015-01-01-12-00-00_rtlsdr_915000000Hz_2400000Sps.iq", "cu8", 2.4e6, 915e6),
+        ("cf32_hackrf_915MHz_2MSps.iq", "cf32", 2e6, 915e6),
+        ("rx.c32", "cs32", 0.0, 0.0),
+        ("lab 914,8\u{a0}MHz 2,4\u{202f}MSps.bin", "", 2.4e6, 914.8e6),
         ("rx.sc16q11", "cs16", 0.0, 0.0),
         ("USRP_SAMPLES.01.DAT", "cs16", 0.0, 0.0),
         // Letter case, and ways to write a figure.

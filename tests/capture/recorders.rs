@@ -1,4 +1,4 @@
-//! The files of GNU Radio's File Meta Sink, of SDRangel and of a PortaPack, spelled out from their sources.
+//! The files of GNU Radio's File Meta Sink, of SDRangel, of a PortaPack and of Signal Hound, spelled out from their sources.
 
 use wptd::capture::SampleFormat;
 use wptd::capture::read::Stated;
@@ -163,7 +163,9 @@ fn an_sdriq_file_is_known_by_its_checksum() {
 
 #[test]
 fn a_portapack_capture_is_found_by_either_file() {
-    for (data, text) in [("BBD_0001.C16", "BBD_0001.TXT"), ("bbd_0001.c16", "bbd_0001.txt")] {
+    for (data, text) in
+        [("BBD_0001.C16", "BBD_0001.TXT"), ("bbd_0001.c16", "bbd_0001.txt"), ("a.c16", "a.Txt")]
+    {
         let folder = Folder::new();
         folder.write(data, cs16(&ramp(0, 100)));
         folder.write(text, "center_frequency=915000000\r\nsample_rate=500000\r\nlatitude=1.5\r\n");
@@ -174,4 +176,29 @@ fn a_portapack_capture_is_found_by_either_file() {
         folder.write(text, "center_frequency=915000000\nsample_rate=fast\n");
         assert_eq!(read(folder.path(data)).warns(&["\"fast\" for sample_rate"]).info.rate_hz, None);
     }
+}
+
+#[test]
+fn a_signal_hound_capture_is_found_by_either_file() {
+    let folder = Folder::new();
+    let describe = |datatype: &str| {
+        let xml = format!(
+            "<?xml version=\"1.0\"?>\r\n<SignalHoundIQFile Version=\"1.0\">\r\n<DataType>{datatype}</DataType>\r\n\
+             <CenterFrequency>914800000.000</CenterFrequency>\r\n<SampleRate>2500000</SampleRate>\r\n</SignalHoundIQFile>"
+        );
+        folder.write("lab.xml", xml);
+    };
+    for (datatype, bytes) in [("Complex Short", cs16(&ramp(0, 100))), ("Complex Float", cf32(&ramp(0, 100)))]
+    {
+        folder.write("lab.iq", bytes);
+        describe(datatype);
+        for contents in ["lab.iq", "lab.xml"].map(|name| read(folder.path(name))) {
+            assert_eq!(contents.warns(&[]).samples, ramp(0, 100));
+            assert_eq!((contents.info.rate_hz, contents.info.center_hz), (Some(2.5e6), Some(914.8e6)));
+        }
+    }
+    assert_eq!(read(folder.write("lab.cs16", cs16(&ramp(0, 100)))).samples, ramp(0, 100));
+    describe("Packed");
+    let stated = Stated { format: Some(SampleFormat::CF32), ..Stated::default() };
+    try_read(&folder.path("lab.iq"), &stated, 7).unwrap().warns(&["\"Packed\" for DataType"]);
 }

@@ -201,6 +201,8 @@ fn metadata_reads_as_matlab_and_data_sets_write_it() {
         format!(
             r#"{{{standard}, "captures": [{{"core:frequency": 915e6, "frequency": 1}}], "metadata": 7}}"#
         ),
+        r#"{"global": {"datatype": "ci16_le", "sample_rate": 2e6}, "captures": [{"frequency": 915e6}]}"#
+            .into(),
         jsonlab.into(),
         jsonencode.into(),
         in_global.into(),
@@ -208,6 +210,7 @@ fn metadata_reads_as_matlab_and_data_sets_write_it() {
         for names in [
             ["x.sigmf-meta", "x.sigmf-data"],
             ["X.SIGMF-META", "X.SIGMF-DATA"],
+            ["x.Sigmf-Meta", "x.SigMF-data"],
             ["x.json", "x.bin"],
             ["x.iq.sigmf-meta", "x.iq"],
         ] {
@@ -224,6 +227,20 @@ fn metadata_reads_as_matlab_and_data_sets_write_it() {
             }
         }
     }
+}
+
+#[test]
+fn a_rate_that_is_passed_over_is_named() {
+    let captures = json!([{ "core:sample_start": 0, "uhd:sample_rate": 1e6 }, { "core:sample_start": 50, "uhd:sample_rate": 2e6 }]);
+    let contents = hundred(json!({ "core:sample_rate": 1e6 }), captures);
+    assert_eq!(contents.warns(&["a segment's own uhd:sample_rate"]).info.rate_hz, Some(1e6));
+
+    let folder = Folder::new();
+    folder.write("x.sigmf-data", cs16(&ramp(0, 100)));
+    let twice =
+        r#"{"global": {"core:datatype": "ci16_le", "core:sample_rate": 1e6, "core:sample_rate": 2e6}}"#;
+    let contents = read(folder.write("x.sigmf-meta", twice));
+    assert_eq!(contents.warns(&["core:sample_rate again"]).info.rate_hz, Some(2e6));
 }
 
 #[test]

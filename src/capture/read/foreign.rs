@@ -68,8 +68,16 @@ pub(super) fn as_text(head: &[u8]) -> Option<String> {
         && count(|c| !c.is_ascii()) * 10 <= count(|c| c.is_ascii());
     let is_numbers = count(|c| !c.is_ascii_digit() && !" \t\r,;.+-eEij()[]".contains(c)) == 0
         && count(|c| " \t,;".contains(c)) > 0;
-    let is_laid_out =
-        text.contains('\n') || is_numbers || text.starts_with("{\"") || text.starts_with("<?xml");
+    // Hexadecimal or Base64 on one line. Samples would also have the signs between the digits and the letters.
+    let is_encoded = count(|c| !c.is_ascii_alphanumeric() && !"+/".contains(c)) == 0
+        && count(|c| c.is_ascii_digit()) > 0
+        && (b'A'..=b'z').filter(|&letter| head.contains(&letter)).count() >= 6
+        && head.len() >= HEAD_BYTES;
+    let is_laid_out = text.contains('\n')
+        || is_numbers
+        || is_encoded
+        || text.starts_with("{\"")
+        || text.starts_with("<?xml");
     (is_printable && is_laid_out && count(char::is_alphanumeric) > 0).then_some(text)
 }
 

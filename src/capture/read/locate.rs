@@ -5,9 +5,10 @@ use std::path::{Path, PathBuf};
 use super::dataset::Dataset;
 use super::foreign::{self, HEAD_BYTES};
 use super::pipe::Pipe;
+use super::side_file::{self, SideFile};
 use super::sigmf::Metadata;
 use super::source::{ByteSource, unreadable};
-use super::{archive, gnuradio, npy, portapack, sdriq, wav};
+use super::{archive, gnuradio, npy, sdriq, wav};
 use crate::capture::suffixed;
 use crate::error::{Error, Result};
 use crate::formats::Signature;
@@ -31,8 +32,8 @@ enum Files {
     Sigmf(PathBuf, Option<PathBuf>),
     /// The samples, and GNU Radio's headers.
     Detached(PathBuf, PathBuf),
-    /// The samples, and their text file.
-    PortaPack(PathBuf, PathBuf),
+    /// Raw samples, and what describes them.
+    Described(PathBuf, SideFile),
 }
 
 pub(super) fn open(path: &Path) -> Result<Dataset> {
@@ -47,8 +48,8 @@ pub(super) fn open(path: &Path) -> Result<Dataset> {
             let dataset = gnuradio::open_detached(samples(&data, KEEP_BESIDE)?, &headers)?;
             Ok(Dataset { samples_path: Some(data), ..dataset })
         }
-        Files::PortaPack(data, text) => {
-            let dataset = portapack::describe(samples(&data, KEEP_BESIDE)?, &text);
+        Files::Described(data, side) => {
+            let dataset = side.describe(samples(&data, KEEP_BESIDE)?, &data);
             Ok(Dataset { samples_path: Some(data), ..dataset })
         }
     }
@@ -65,7 +66,9 @@ pub(crate) fn files(path: &Path) -> Vec<PathBuf> {
             read_pair(&meta, None).ok().map(|(_, data)| data).into_iter().chain([meta]).collect()
         }
         Ok(Files::Sigmf(meta, data)) => vec![data.unwrap_or_else(|| meta.with_extension("sigmf-data")), meta],
-        Ok(Files::Detached(data, side) | Files::PortaPack(data, side)) => vec![data, side],
+        Ok(Files::Detached(data, side) | Files::Described(data, SideFile { path: side, .. })) => {
+            vec![data, side]
+        }
         Err(_) => Vec::new(),
     }
 }
@@ -78,6 +81,12 @@ fn find(path: PathBuf) -> Files {
         .flat_map(|wanted| [sibling(&path, wanted), in_any_case(suffixed(&path, "."), wanted)])
         .flatten()
         .filter(is_sigmf);
+    if let Some((_, kinds)) = side_file::EXTENSIONS.iter().find(|(own, _)| *own == extension)
+        && let Some(side) = SideFile::read(&path)
+    {
+        let data = kinds.iter().find_map(|kind| sibling(&path, kind));
+        return Files::Described(data.unwrap_or_else(|| path.with_extension(kinds[0])), side);
+    }
     match extension.as_str() {
         "sigmf-meta" => return Files::Sigmf(path, None),
         "sigmf-data" => {
@@ -86,10 +95,6 @@ fn find(path: PathBuf) -> Files {
                 .map_or(Files::Single(path.clone()), |meta| Files::Sigmf(meta, Some(path.clone())));
         }
         "hdr" if gnuradio::is_header(&head) => return Files::Detached(path.with_extension(""), path),
-        "txt" if portapack::is_side_file(&path) => {
-            let data = sibling(&path, "c16").or_else(|| sibling(&path, "c8"));
-            return Files::PortaPack(data.unwrap_or_else(|| path.with_extension("C16")), path.clone());
-        }
         _ if foreign::as_text(&head).is_some() && Metadata::is_in(&path) => {
             return Files::Sigmf(path.clone(), None);
         }
@@ -108,8 +113,8 @@ fn find(path: PathBuf) -> Files {
     if let Some(meta) = metas.find(is_about_it) {
         return Files::Sigmf(meta, Some(path.clone()));
     }
-    match sibling(&path, "txt").filter(|text| portapack::is_side_file(text)) {
-        Some(text) => Files::PortaPack(path.clone(), text),
+    match side_file::EXTENSIONS.iter().find_map(|(kind, _)| SideFile::read(&sibling(&path, kind)?)) {
+        Some(side) => Files::Described(path.clone(), side),
         None => Files::Single(path.clone()),
     }
 }
@@ -136,10 +141,21 @@ fn sibling(path: &Path, extension: &str) -> Option<PathBuf> {
     in_any_case(suffixed(&path.with_extension(""), "."), extension)
 }
 
-/// The file whose name is `start` and `ending`, in the letter cases that tools and memory cards give it.
+/// The file whose name is `start`, and then `ending` in any letter case.
 fn in_any_case(start: PathBuf, ending: &str) -> Option<PathBuf> {
-    let spellings = [ending.into(), ending.to_uppercase(), ending.replace("sigmf", "SigMF")];
-    spellings.iter().map(|ending| suffixed(&start, ending)).find(|file| file.exists() && !file.is_dir())
+    let (exact, is_file) = (suffixed(&start, ending), |file: &PathBuf| file.exists() && !file.is_dir());
+    if is_file(&exact) {
+        return Some(exact);
+    }
+    let wanted = exact.file_name()?.as_encoded_bytes();
+    let stem = wanted.get(..wanted.len().checked_sub(ending.len())?)?;
+    let is_alike = |name: &[u8]| name.eq_ignore_ascii_case(wanted) && name.starts_with(stem);
+    let names = exact.with_file_name(".").read_dir().ok()?.flatten().map(|entry| entry.file_name());
+    names
+        .filter(|name| is_alike(name.as_encoded_bytes()))
+        .map(|name| exact.with_file_name(name))
+        .filter(is_file)
+        .min()
 }
 
 fn complete(path: &Path) -> Result<PathBuf> {
@@ -148,9 +164,13 @@ fn complete(path: &Path) -> Result<PathBuf> {
     }
     let found =
         COMPLETIONS.iter().filter_map(|ending| in_any_case(path.into(), ending)).find(|file| file.is_file());
-    found.ok_or_else(|| match path.metadata() {
-        Ok(_) => Error::Input("this is a folder; give one capture in it".into()),
-        Err(error) => unreadable(error),
+    found.ok_or_else(|| match (path.metadata(), path.read_link()) {
+        (Ok(_), _) => Error::Input("this is a folder; give one capture in it".into()),
+        (_, Ok(target)) => Error::Input(format!(
+            "this is a link to {}, which is missing; mend the link, or run `git annex get` if git-annex made it",
+            shown(&target)
+        )),
+        (Err(error), _) => unreadable(error),
     })
 }
 

@@ -11,14 +11,15 @@ mod npy;
 mod parts;
 mod pipe;
 mod pmt;
-mod portapack;
 mod sample_checks;
 mod sdriq;
 mod segments;
+mod side_file;
 mod sigmf;
 mod source;
 mod stream;
 mod wav;
+mod xml;
 
 use std::ops::Range;
 use std::path::{Path, PathBuf};

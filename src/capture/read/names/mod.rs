@@ -18,7 +18,7 @@ const ISM_BANDS_HZ: [RangeInclusive<f64>; 4] =
 
 /// The format, rate and centre that a path gives away.
 pub fn parse(path: &Path) -> Stated {
-    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    let name = path.file_name().unwrap_or_default().to_string_lossy().replace(char::is_whitespace, " ");
     let extension = path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
     let lower = name.to_ascii_lowercase();
     let words: Vec<&str> = words(&lower).collect();
@@ -53,6 +53,7 @@ fn format(extension: &str) -> Option<SampleFormat> {
         "complex16s" | "c8" => Some(SampleFormat::CS8),
         "complex16u" => Some(SampleFormat::CU8),
         "complex32s" | "c16" => Some(SampleFormat::CS16),
+        "c32" => "cs32".parse().ok(),
         "complex32u" => "cu16".parse().ok(),
         other => other.parse().ok(),
     }
@@ -70,6 +71,16 @@ fn format_in(words: &[&str]) -> Option<SampleFormat> {
         // With several channels, UHD numbers the files.
         ["usrp", "samples", "dat"] | ["usrp", "samples", "00" | "01" | "02" | "03", "dat"] => {
             Some(SampleFormat::CS16)
+        }
+        // RF Analyzer names the radio, whose own format it stores: `test_HACKRF_915MHz_2MSps.iq`.
+        [before @ .., radio @ ("hackrf" | "rtlsdr" | "airspy" | "hydrasdr"), center, rate, "iq"]
+            if center.ends_with("hz") && rate.ends_with("sps") && format_in(before).is_none() =>
+        {
+            Some(match *radio {
+                "hackrf" => SampleFormat::CS8,
+                "rtlsdr" => SampleFormat::CU8,
+                _ => SampleFormat::CS16,
+            })
         }
         _ => words.iter().find_map(|word| word.parse().ok()).or_else(|| words.windows(2).find_map(by_part)),
     }

@@ -100,7 +100,18 @@ impl Metadata {
         let string = |value: &Value| value.as_str().map(String::from);
         match key {
             b"core:datatype" => self.datatype = self.field(walker, key, string)?,
-            b"core:sample_rate" => self.rate_hz = self.field(walker, key, rate)?,
+            b"datatype" if self.datatype.is_none() => self.datatype = self.field(walker, key, string)?,
+            b"core:sample_rate" => {
+                let rate_hz = self.field(walker, key, rate)?;
+                if std::mem::replace(&mut self.rate_hz, rate_hz)
+                    .is_some_and(|earlier| Some(earlier) != rate_hz)
+                {
+                    self.complain(
+                        walker.line(),
+                        "core:sample_rate again, and so contradicts the earlier value",
+                    );
+                }
+            }
             b"sdrangel:rx_bits" => self.bits = index(&walker.value()?),
             b"core:num_channels" => {
                 self.channels = self.field(walker, key, |value| index(value).filter(|&count| count > 0))?;
@@ -139,6 +150,14 @@ impl Metadata {
                 _ if keys::is_centre(key) => other_center_hz = self.field(walker, key, frequency)?,
                 _ if keys::is_rate(key) || key == b"sdrangel:sample_rate" => {
                     rate_hz = self.field(walker, key, rate)?
+                }
+                // Another tool's key may be a rate before decimation, so it is not trusted.
+                _ if key.ends_with(b":sample_rate") => {
+                    let own_hz = rate(&walker.value()?);
+                    if own_hz.is_some() && own_hz != self.rate_hz {
+                        let key = text::excerpt(&String::from_utf8_lossy(key));
+                        self.complain(walker.line(), &format!("a segment's own {key}"));
+                    }
                 }
                 _ => walker.skip()?,
             }

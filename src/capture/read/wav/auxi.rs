@@ -6,6 +6,7 @@
 use std::io::Read;
 
 use crate::capture::read::source::little_endian;
+use crate::capture::read::xml;
 use crate::text::{self, excerpt};
 
 const NEXT_FILE_OFFSET: usize = 68;
@@ -23,7 +24,7 @@ impl Auxi {
         let _ = text::utf8_reader(body).and_then(|mut reader| reader.read_to_end(&mut decoded));
         let xml = String::from_utf8_lossy(&decoded);
         if xml.trim_start().starts_with('<') {
-            let center_hz = attribute(&xml, "radiocenterfreq").and_then(|hz| hz.parse().ok());
+            let center_hz = xml::value(&xml, "RadioCenterFreq").and_then(|hz| hz.parse().ok());
             let center_hz = center_hz.filter(|hz: &f64| hz.is_finite() && *hz > 0.0);
             let warning = "the WAV file's auxi chunk is XML without a valid RadioCenterFreq, and is not used";
             return Auxi { center_hz, warning: center_hz.is_none().then(|| warning.into()) };
@@ -38,11 +39,4 @@ impl Auxi {
                 .map(|name| format!("the recording goes on in {}, which is not read", excerpt(&name))),
         }
     }
-}
-
-/// The value of the first attribute or element of this lower-case name.
-fn attribute(xml: &str, name: &str) -> Option<String> {
-    let xml = xml.to_ascii_lowercase();
-    let value = xml.split_once(name)?.1.trim_start_matches([' ', '=', '"', '\'', '>']);
-    Some(value.split(['"', '\'', '<']).next()?.trim().replace(',', "."))
 }
