@@ -15,6 +15,7 @@ use crate::replay::{self, CaptureReader, Coverage, Findings, MarkUse, ReplaySett
 use crate::telemetry::{self, SharedStatus, Sinks, logging};
 use crate::text::printable;
 use crate::units;
+use crate::unused::{self, Purpose};
 
 /// A capture of more samples than this takes long enough to want a progress bar.
 const LONG_CAPTURE_SAMPLES: u64 = 10_000_000;
@@ -78,9 +79,13 @@ impl CaptureJob {
         let capture = Capture::open_unchecked(path, &stated)?;
         // These may be the cause of a refusal that follows.
         warn_of(&capture.warnings());
-        let (capture, mut settings) =
-            replay::resolve_settings(capture, given, &config.settings, flags.swap_iq)?;
-        settings.config.simulation.channel.look_beside(config.config.as_deref());
+        let (capture, mut settings) = replay::resolve_settings(
+            capture,
+            given,
+            config.config.as_deref(),
+            &config.settings,
+            flags.swap_iq,
+        )?;
         config_files.extend(settings.config.simulation.channel.reserved_paths());
         if flags.search {
             settings.mark_use = MarkUse::Nothing;
@@ -117,6 +122,7 @@ impl CaptureJob {
     ) -> Result<Analysis> {
         let (handle, status) = (PipelineHandle::new(self.config().clone()), SharedStatus::default());
         let CaptureJob { mut capture, settings, .. } = self;
+        unused::log(&settings.config, Purpose::Replay);
         let (frame, logged, total_samples) =
             (settings.config.frame()?, capture.warnings(), capture.info().total_samples);
         let mut supervisor = Supervisor::new(handle.clone());

@@ -85,7 +85,7 @@ impl ConfigArgs {
     fn load_with_files(&self) -> Result<(Config, Vec<PathBuf>)> {
         let json = Config::read_json(self.config.as_deref())?;
         let mut files = self.files(&json);
-        let config = Config::load_read(json, self.config.as_deref(), &self.settings)?;
+        let config = Config::load_over(serde_json::json!({}), json, self.config.as_deref(), &self.settings)?;
         files.extend(config.simulation.channel.reserved_paths());
         Ok((config, files))
     }

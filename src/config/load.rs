@@ -14,13 +14,20 @@ use crate::text;
 impl Config {
     /// The defaults, then `file`, then each of `settings` (`dotted.key=VALUE`).
     pub fn load(file: Option<&Path>, settings: &[String]) -> Result<Config> {
-        Config::load_read(Config::read_json(file)?, file, settings)
+        Config::load_over(json!({}), Config::read_json(file)?, file, settings)
     }
 
-    /// [`Config::load`], for a `file` that has been read as `json`.
-    pub(crate) fn load_read(json: Value, file: Option<&Path>, settings: &[String]) -> Result<Config> {
-        let without_flags = (!settings.is_empty()).then(|| json.clone());
-        let mut config = Config::from_json(json, settings).map_err(|error| {
+    /// [`Config::load`], for a `file` that has been read as `json`, and with `base` in place of some defaults.
+    pub(crate) fn load_over(
+        mut base: Value,
+        json: Value,
+        file: Option<&Path>,
+        settings: &[String],
+    ) -> Result<Config> {
+        let stated = Stated::of_file(&json);
+        overlay(&mut base, json);
+        let without_flags = (!settings.is_empty()).then(|| base.clone());
+        let mut config = Config::from_stated(base, stated, settings).map_err(|error| {
             // The file is at fault if it fails in the same way without the flags.
             let is_at_fault =
                 without_flags.is_none_or(|json| Config::from_json(json, &[""; 0]).as_ref() == Err(&error));
@@ -99,6 +106,16 @@ impl Config {
     /// Every key with its value, except that secrets are hidden.
     pub fn to_json(&self) -> Value {
         json!(self)
+    }
+}
+
+/// Sections merge key by key. Everything else, lists included, is replaced.
+fn overlay(base: &mut Value, over: Value) {
+    match (base, over) {
+        (Value::Object(base), Value::Object(over)) => {
+            over.into_iter().for_each(|(key, value)| overlay(base.entry(key).or_insert(Value::Null), value));
+        }
+        (base, over) => *base = over,
     }
 }
 

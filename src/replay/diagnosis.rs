@@ -3,9 +3,9 @@
 use super::trial::{self, Known};
 use super::{CaptureReader, Findings};
 
-const NO_FRAME: &str = "no frame was found. Likely causes: a wrong sample rate (--rate), format (--format) or centre \
-    (--center); I and Q swapped (--swap-iq); other air settings than the node's (--config); or a capture that is \
-    shorter than a block or does not hold the node's pilot";
+const LIKELY_CAUSES: &str = "likely causes are a wrong sample rate (--rate), format (--format) or centre (--center), \
+    I and Q swapped (--swap-iq), other air settings than the node's (--config), or a capture that is shorter than \
+    a block or does not hold the node's pilot";
 
 /// A warning for a finished replay, if it needs one. `unreadable` counts the slots that held a signal but no report.
 pub fn diagnosis(
@@ -29,11 +29,11 @@ pub fn diagnosis(
     let (format, rate_hz) = (Some(capture.info().format), Some(settings.rate_hz));
     let known = Known { format, rate_hz, center_hz: settings.center_hz, swaps_iq: settings.swaps_iq };
     match trial::advice(capture, &settings.config, known) {
-        advice if findings.blocks == 0 => Some(trial::explained(NO_FRAME, advice)),
+        advice if findings.blocks == 0 => Some(trial::explained("no frame was found", LIKELY_CAUSES, advice)),
         None if findings.marked_blocks > 0 && reports == 0 => {
             Some("the recording's marks gave no report; if its samples were edited, try --search".into())
         }
-        None => None,
-        advice => Some(trial::explained("few frames or slots could be read, and those may be wrong", advice)),
+        advice => advice
+            .map(|advice| format!("few frames or slots could be read, and those may be wrong. {advice}")),
     }
 }

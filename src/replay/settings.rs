@@ -1,5 +1,7 @@
 //! Works out the config for a capture, and how to bring its samples onto that config's rate and carrier.
 
+use std::path::Path;
+
 use serde_json::{Value, json};
 use wptd_dsp::{Resampler, ResamplerSpec};
 
@@ -33,12 +35,13 @@ pub struct ReplaySettings {
     pub assumptions: Vec<String>,
 }
 
-/// The recording's own config, overlaid by the keys of `given` and then by `settings`.
+/// The recording's own config, overlaid by the keys `given` in `file` and then by `settings`.
 ///
 /// If the capture's format, rate or centre is refused, the refusal says under which it has frames.
 pub fn resolve_settings(
     capture: Capture,
     given: Value,
+    file: Option<&Path>,
     settings: &[String],
     swaps_iq: bool,
 ) -> Result<(Capture, ReplaySettings)> {
@@ -48,15 +51,14 @@ pub fn resolve_settings(
     let recorded = recorded.map_err(|error| error.at("the recording's wptd:config").at(&name))?;
     let states_rate = !given["radio"]["sample_rate_hz"].is_null()
         || settings.iter().any(|setting| setting.contains("sample_rate_hz"));
-    let mut json = match &recorded {
+    let base = match &recorded {
         Some(recorded) => {
             assumptions.push("the air settings are the recording's own".into());
             recorded.to_json()
         }
         None => json!({ "air": { "max_offset_ppm": FOREIGN_OFFSET_PPM } }),
     };
-    overlay(&mut json, given);
-    let mut config = Config::from_json(json, settings)?;
+    let mut config = Config::load_over(base, given, file, settings)?;
     if config.has_meters() {
         let problem = "with meters a capture holds no reports; replay the log of `run --record-messages`";
         return Err(Error::Input(problem.into()).at("air.feedback"));
@@ -79,8 +81,9 @@ pub fn resolve_settings(
     let format = capture.check_format().map(|()| info.format);
     let known = Known { format: format.clone().ok(), rate_hz, center_hz, swaps_iq };
     let refuse = |capture, config: &Config, error: Error| {
-        Err(Error::Input(trial::explained(&error.to_string(), trial::advice(capture, config, known)))
-            .at(&name))
+        let refusal = error.to_string();
+        let (problem, remedy) = refusal.rsplit_once("; ").unwrap_or((&refusal, "check the capture"));
+        Err(Error::Input(trial::explained(problem, remedy, trial::advice(capture, config, known))).at(&name))
     };
     let rate_hz = match format.and(rate_hz.ok_or_else(|| no_rate(&capture))) {
         Ok(rate_hz) => rate_hz,
@@ -168,15 +171,5 @@ impl ReplaySettings {
             ))
         };
         Resampler::new(spec).map(Some).map_err(refuse)
-    }
-}
-
-/// Sections merge key by key. Everything else, lists included, is replaced.
-fn overlay(base: &mut Value, over: Value) {
-    match (base, over) {
-        (Value::Object(base), Value::Object(over)) => {
-            over.into_iter().for_each(|(key, value)| overlay(base.entry(key).or_insert(Value::Null), value));
-        }
-        (base, over) => *base = over,
     }
 }

@@ -16,6 +16,8 @@ pub enum Purpose {
     /// Any command: only what none of them reads is without effect.
     Check,
     Run,
+    /// The analysis of an IQ capture.
+    Replay,
     /// The block-level model of `simulate` and `study`.
     Simulate,
     Plan,
@@ -92,7 +94,7 @@ fn two_antenna_gains(config: &Config, purpose: Purpose) -> Option<String> {
         ["safety.antenna_gain_dbi", "simulation.node_antenna_gain"].map(|key| config.stated.has(key));
     // A default is worth a word only where it is used in the place of the stated gain.
     let matters = match purpose {
-        Purpose::Allocate => false,
+        Purpose::Replay | Purpose::Allocate => false,
         Purpose::Check => stated[1],
         Purpose::Run if config.radio.kind == crate::config::RadioKind::Soapy => stated == [true; 2],
         Purpose::Run | Purpose::Simulate | Purpose::Plan => stated[0],

@@ -8,11 +8,13 @@ use crate::world::room::FileTraits;
 
 /// What only a real radio takes.
 const DRIVER: &str = "radio.args radio.rx_args radio.transmit radio.tx_gain_db radio.rx_gain_db radio.tx_antenna \
-                      radio.rx_antenna radio.clock_source radio.lo_offset_hz radio.calibration";
+                      radio.rx_antenna radio.clock_source radio.lo_offset_hz";
+/// A replay of a real radio takes it too.
+const CALIBRATION: &str = "radio.calibration";
 /// What the block's layout follows from.
 const LAYOUT: &str =
     "air.turnaround_s air.uplink air.repeat_s air.max_offset_ppm radio.sample_rate_hz radio.lead_s";
-/// What only a command that makes samples takes, besides those two.
+/// What only a command that makes samples takes, besides those.
 const SAMPLES: &str =
     "radio.kind radio.tx_full_scale_dbm radio.rx_full_scale_dbm power.headroom_db safety.band_hz links";
 /// What spoils the reception of pilots.
@@ -49,6 +51,7 @@ pub(super) fn rules(config: &Config, purpose: Purpose) -> Vec<Rule> {
     match purpose {
         Purpose::Check => rules.of_radio(),
         Purpose::Run => rules.of_run(),
+        Purpose::Replay => rules.of_replay(),
         Purpose::Simulate => rules.of_block_model(),
         Purpose::Plan => rules.of_plan(),
         Purpose::Allocate => rules.of_allocate(),
@@ -80,7 +83,7 @@ impl Rules<'_> {
         let is_real = self.config.radio.kind == RadioKind::Soapy;
         self.anywhere(
             !is_real,
-            &[DRIVER],
+            &[DRIVER, CALIBRATION],
             "the radio is virtual; set radio.kind to \"soapy\" for a real one",
         );
         self.anywhere(is_real, &[RECEPTION], "only the virtual radio simulates reception");
@@ -98,11 +101,24 @@ impl Rules<'_> {
         self.anywhere(config.has_meters() && !is_real, &["radio.lead_s"], "simulated meters need no lead");
     }
 
+    fn of_replay(&mut self) {
+        self.in_flags(
+            true,
+            &[WORLD, "study"],
+            "a replay takes its devices and their channels from the capture",
+        );
+        self.in_flags(true, &[DRIVER, "radio.lead_s safety links"], "a replay opens no radio or link");
+    }
+
     fn of_block_model(&mut self) {
         let (config, study) = (self.config, &self.config.study);
         let reason = "the block-level model reads every report without error; try `wptd run --unpaced`";
         self.anywhere(!config.has_meters(), &[RECEPTION], reason);
-        self.in_flags(true, &[DRIVER, SAMPLES, "air.max_offset_ppm"], "the block-level model has no radio");
+        self.in_flags(
+            true,
+            &[DRIVER, CALIBRATION, SAMPLES, "air.max_offset_ppm"],
+            "the block-level model has no radio",
+        );
         let named = "policy.name policy.c1 policy.c2";
         self.in_flags(config.policy.command.is_some(), &[named], "--policy-command decides every block");
         let is_whole = [study.harvest_time, study.pilot_time] == [Accounting::Block; 2];
@@ -141,7 +157,7 @@ impl Rules<'_> {
         self.in_flags(true, &[ASSUMED_HARVESTERS], reason);
         let policy = "policy power.when_all_high power.back_off_share";
         self.in_flags(true, &[policy], "`plan` finds the best plan, and follows no policy");
-        self.in_flags(true, &[DRIVER, SAMPLES, LAYOUT], "`plan` has no radio");
+        self.in_flags(true, &[DRIVER, CALIBRATION, SAMPLES, LAYOUT], "`plan` has no radio");
         let course = "study simulation.channel.coherence_s devices.simulated.wake_charge";
         self.in_flags(true, &[course], "`plan` does not follow a room through time");
         self.in_flags(true, &[REPLIES], "`plan` is told the channel, and counts only report_j for a report");
@@ -159,7 +175,7 @@ impl Rules<'_> {
     fn of_allocate(&mut self) {
         let rest = "air.center_hz air.spacing_hz air.block_s air.feedback devices.name policy.hold_blocks safety study";
         let reason = "`allocate` takes its devices and their gains from its input";
-        self.in_flags(true, &[DRIVER, SAMPLES, LAYOUT, REPLIES, METERS, WORLD, rest], reason);
+        self.in_flags(true, &[DRIVER, CALIBRATION, SAMPLES, LAYOUT, REPLIES, METERS, WORLD, rest], reason);
     }
 
     fn of_policy(&mut self, purpose: Purpose) {

@@ -117,13 +117,40 @@ fn no_key_that_is_called_unused_changes_a_run() {
 }
 
 #[test]
+fn no_key_that_is_called_unused_changes_a_replay() {
+    let folder = Folder::new();
+    let recording = folder.path("rx");
+    finish(wptd(&["run", "--unpaced", "--blocks=4", "--set=http=null", "--record"]).arg(&recording))
+        .expect(0);
+    let replay = |changes: &[&str]| {
+        let flags = changes.iter().map(|change| format!("--set={change}"));
+        finish(wptd(&["replay", "--jsonl=-"]).arg(&recording).args(flags))
+    };
+    let usual = Config::default();
+    let is_ignored = |change: &&str| {
+        usual.with(&[change]).is_ok() && why_ignored(&usual, Purpose::Replay, key(change)).is_some()
+    };
+    let ignored: Vec<&str> = CHANGES.split_whitespace().filter(is_ignored).collect();
+    let (plain, changed) = (replay(&[]), replay(&ignored));
+    assert!(ignored.len() > 30 && changed.records() == plain.records(), "{ignored:?}");
+    assert!(!plain.stderr.contains(" not used, as"), "{}", plain.stderr);
+    changed.says("not used, as a replay opens no radio").says("not used, as a replay takes its devices");
+}
+
+#[test]
 fn no_preset_and_no_printed_config_gets_a_warning() {
     let presets = std::fs::read_dir(project("config")).unwrap().map(|file| file.unwrap().path());
     for path in presets.chain([project("packaging/config.json")]) {
         let preset = Config::load(Some(&path), &[]).unwrap();
         for config in [Config::from_json(preset.to_json(), &[""; 0]).unwrap(), preset] {
-            for purpose in [Purpose::Check, Purpose::Run, Purpose::Simulate, Purpose::Plan, Purpose::Allocate]
-            {
+            for purpose in [
+                Purpose::Check,
+                Purpose::Run,
+                Purpose::Replay,
+                Purpose::Simulate,
+                Purpose::Plan,
+                Purpose::Allocate,
+            ] {
                 // A real radio's preset describes no room, so `plan` rightly asks for the simulated harvester.
                 if purpose == Purpose::Plan && config.radio.kind == RadioKind::Soapy {
                     continue;

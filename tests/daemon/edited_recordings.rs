@@ -208,6 +208,30 @@ fn a_capture_of_unknown_format_and_rate_is_told_its_flags() {
 }
 
 #[test]
+fn a_capture_that_is_tuned_beside_the_carrier_is_told_its_centre_too() {
+    let rx = Recorded::new("", &[]);
+    let fast = at_twice_the_rate(&at_twice_the_rate(&rx.samples[..300_000]));
+    for (turns, centre) in [(0.075, "914.7M"), (-0.3, "916.2M")] {
+        // With a DC offset that is stronger than the signal.
+        let samples = Vec::from_iter(shifted(&fast, turns).iter().map(|sample| sample + 0.3));
+        rx.bench.write("x.bin", bytemuck::cast_slice::<_, u8>(&samples));
+        let flags = format!("--format cf32 --rate 4M --center {centre}");
+        rx.bench.wptd("replay x.bin", &[]).is_refused(&[&format!("has frames: give {flags}\n")]);
+        assert_eq!(reports(&rx.bench.wptd(&format!("replay x.bin --jsonl - {flags}"), &[])), rx.live[..3]);
+    }
+}
+
+#[test]
+fn a_bad_config_for_a_capture_is_refused_with_its_file_and_line() {
+    let rx = Recorded::new("", &[]);
+    rx.bench.write("mine.json", "{\"power\": {\n\"total_w\": \"30 dB\"}}");
+    for command in ["replay", "report"] {
+        let refused = rx.bench.wptd(&format!("{command} rx --config mine.json"), &[]);
+        refused.is_refused(&["mine.json: line 2: power.total_w"]);
+    }
+}
+
+#[test]
 fn a_refusal_comes_with_the_warnings_about_the_metadata() {
     let rx = Recorded::new("", &[]);
     let global = json!({ "core:datatype": "cf32_le", "core:sample_rate": "fast" });

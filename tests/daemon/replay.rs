@@ -159,12 +159,16 @@ fn a_capture_without_a_frame_says_why_that_may_be() {
     let live = bench.records("run --unpaced --blocks 3 --record rx", &[]);
     let data = bench.read("rx.sigmf-data");
     bench.write("bare.cf32", &data);
-    for flags in ["--rate 2e6", "--rate 1e6 --format cs16", "--rate 1e6 --format cu8"] {
-        let replay = bench.wptd(&format!("replay bare.cf32 --jsonl - {flags}"), &[]);
-        assert!(
-            replay.records().is_empty() && replay.stderr.contains("no frame was found. Likely causes"),
-            "{replay:?}"
-        );
+    // The power between two pilots, and so no frame under any flags.
+    bench.write("power.cf32", &data[8 * 20_000..8 * 60_000]);
+    for (words, remedy) in [
+        ("bare.cf32 --rate 2e6", "give --rate 1M"),
+        ("bare.cf32 --rate 1e6 --format cs16", "give --format cf32"),
+        ("bare.cf32 --rate 1e6 --format cu8", "give --format cf32"),
+        ("power.cf32 --rate 1e6", "likely causes"),
+    ] {
+        let replay = bench.wptd(&format!("replay {words} --jsonl -"), &[]);
+        assert!(replay.says("no frame was found").says(remedy).records().is_empty(), "{words}");
     }
     bench.wptd("replay bare.cf32", &[]).is_refused(&["--rate"]);
     bench

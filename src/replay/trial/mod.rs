@@ -3,8 +3,11 @@
 //! The sizes of the values rule out most formats. Each reading that is left is searched for one block, at a few
 //! places. It counts if a second pilot lies a block from the first, which no neighbouring rate achieves.
 
+mod guess;
+
 use wptd_dsp::{Frame, FrameSpec, Resampler, ResamplerSpec, Sample, SyncEstimate};
 
+use self::guess::{likely_formats, mean_frequency};
 use super::pilots::{PilotFinder, SPACING_TOLERANCE};
 use super::samples::{scale_for, swap_iq};
 use crate::capture::SampleFormat;
@@ -13,28 +16,20 @@ use crate::config::Config;
 
 /// In MS/s: what the common receivers and their programs offer, the most usual first.
 const RATES: [f64; 42] = [
-    1.0, 2.0, 2.4, 2.048, 1.024, 2.5, 3.0, 4.0, 5.0, 6.0, 8.0, 10.0, 0.25, 0.5, 0.6, 0.75, 0.768, 0.9, 0.912,
-    0.96, 1.2, 1.25, 1.4, 1.5, 1.536, 1.6, 1.8, 1.92, 2.16, 2.56, 2.88, 3.2, 3.84, 7.68, 12.5, 15.36, 16.0,
-    20.0, 25.0, 30.72, 40.0, 61.44,
+    1.0, 2.0, 2.4, 2.048, 1.024, 2.5, 3.0, 4.0, 5.0, 6.0, 8.0, 10.0, 20.0, 0.25, 0.5, 0.6, 0.75, 0.768, 0.9,
+    0.912, 0.96, 1.2, 1.25, 1.4, 1.5, 1.536, 1.6, 1.8, 1.92, 2.16, 2.56, 2.88, 3.2, 3.84, 7.68, 12.5, 15.36,
+    16.0, 25.0, 30.72, 40.0, 61.44,
 ];
-/// The narrowest first, as its samples also pass for half as many of the next.
-const FLOATS: [&str; 3] = ["cf32", "cf64", "cf32_be"];
-const INTEGERS: [&str; 6] = ["cs8", "cu8", "cs16", "cu16", "ci16_be", "cs32"];
+/// This many of those are also tried with the receiver tuned away from the carrier.
+const USUAL_RATES: usize = 13;
 /// How far into the capture the search goes.
 const TRIED_S: f64 = 2.0;
 /// The most samples that are converted and searched in all: a few seconds' work.
-const BUDGET_SAMPLES: usize = 150_000_000;
-/// A reading whose pilots are this coherent cannot be bettered. Empirical, as are the next four.
+const BUDGET_SAMPLES: usize = 200_000_000;
+/// A reading whose pilots are this coherent cannot be bettered. Empirical, as is the next.
 const CLEAN_COHERENCE: f32 = 0.97;
 /// Another reading must be this much more coherent than the one in use.
 const COHERENCE_MARGIN: f32 = 0.03;
-/// The most that the ninth decile of real samples' sizes is over the first.
-const MOST_FLOAT_RANGE: f32 = 1e7;
-/// The right integer format is about the quietest, as a wrong sign wraps small values around.
-const MOST_LOUDNESS_RATIO: f32 = 1.5;
-/// The low bytes of wider samples fill each eighth of the range to within this share of its due.
-const UNIFORM_TOLERANCE: f32 = 0.15;
-const PARTS: [fn(Sample) -> f32; 2] = [|sample| sample.re, |sample| sample.im];
 /// How many steps the centre is moved either way.
 const CENTRE_STEPS: i32 = 12;
 
@@ -79,14 +74,16 @@ pub(super) fn advice(capture: Capture, config: &Config, known: Known) -> Option<
     ];
     let flags = flags.into_iter().flatten().collect::<Vec<_>>().join(" ");
     (!flags.is_empty())
-        .then(|| format!("read as {format} at {rate} MS/s, the capture has frames: give {flags}"))
+        .then(|| format!("Read as {format} at {rate} MS/s, the capture has frames: give {flags}"))
 }
 
-/// `problem`, followed by what the trial made of it.
-pub(super) fn explained(problem: &str, advice: Option<String>) -> String {
+/// `problem` with the trial's advice, or else with the general `remedy`.
+pub(super) fn explained(problem: &str, remedy: &str, advice: Option<String>) -> String {
     match advice {
-        Some(advice) => format!("{problem}. But {advice}"),
-        None => format!("{problem}. No other usual format or rate shows a frame in the first seconds"),
+        Some(advice) => format!("{problem}. {advice}"),
+        None => {
+            format!("{problem}; {remedy}. No other usual format or rate shows a frame in the first seconds")
+        }
     }
 }
 
@@ -135,12 +132,24 @@ impl<'a> Trial<'a> {
             all.extend(known.format.map(|format| Reading { format, rate_hz, center_hz }));
             all.extend(at(rate_hz, center_hz));
         }
-        for rate_hz in RATES.iter().map(|rate| (rate * 1e6).round()) {
+        let rates_hz = RATES.map(|rate| (rate * 1e6).round());
+        for rate_hz in rates_hz {
             let holds = self.holds(Reading { format: SampleFormat::CF32, rate_hz, center_hz });
             all.extend(at(rate_hz, if holds { center_hz } else { self.carrier_hz }));
         }
+        // People tune beside a signal, to keep it off their DC offset. If the node's tones are the strongest
+        // signal, their mean lies within its band, and so within about a step of the carrier.
+        let step_hz = 1.8 * self.frame.spec().max_cfo_hz;
+        let means =
+            Vec::from_iter(formats.iter().map(|&format| mean_frequency(self.head, format, self.swaps_iq)));
+        for &rate_hz in known.rate_hz.iter().chain(&rates_hz[..USUAL_RATES]) {
+            for (&format, mean) in formats.iter().zip(&means) {
+                let centers_hz =
+                    [0.0, step_hz, -step_hz].map(|by_hz| self.carrier_hz - mean * rate_hz + by_hz);
+                all.extend(centers_hz.map(|center_hz| Reading { format, rate_hz, center_hz }));
+            }
+        }
         if let Some(rate_hz) = known.rate_hz {
-            let step_hz = 1.8 * self.frame.spec().max_cfo_hz;
             let steps = (0..=CENTRE_STEPS).flat_map(|step| [step, -step]);
             all.extend(steps.flat_map(|step| at(rate_hz, self.carrier_hz + f64::from(step) * step_hz)));
         }
@@ -223,47 +232,4 @@ impl<'a> Trial<'a> {
             Some((first as f64 / reading.rate_hz + (start as f64 + sync.start as f64) / output_rate_hz, sync))
         })
     }
-}
-
-/// The one or two formats in which the bytes look like a radio's samples.
-fn likely_formats(head: &Head) -> Vec<SampleFormat> {
-    let parsed = |names: &'static [&str]| names.iter().filter_map(|name| name.parse::<SampleFormat>().ok());
-    let spread_over = |format: SampleFormat| -> Vec<Sample> {
-        let starts = (0..8).map(|part| part * head.count(format) / 8);
-        starts.flat_map(|start| head.decode(format, start..start + 2048)).collect()
-    };
-    let floats: Vec<_> = parsed(&FLOATS).filter(|&format| are_floats(&spread_over(format))).take(2).collect();
-    if !floats.is_empty() {
-        return floats;
-    }
-    let integers = parsed(&INTEGERS).map(|format| (format, spread_over(format)));
-    let integers = integers.filter(|(_, samples)| !PARTS.iter().any(|&part| is_uniform(samples, part)));
-    let integers: Vec<_> = integers.map(|(format, samples)| (format, loudness(&samples))).collect();
-    let quietest = integers.iter().map(|&(_, loudness)| loudness).fold(f32::INFINITY, f32::min);
-    let quiet = integers.into_iter().filter(|&(_, loudness)| loudness <= MOST_LOUDNESS_RATIO * quietest);
-    quiet.map(|(format, _)| format).take(2).collect()
-}
-
-/// Other bytes, read as floats, have exponents from all over the range.
-fn are_floats(samples: &[Sample]) -> bool {
-    let parts = samples.iter().flat_map(|sample| [sample.re, sample.im]);
-    let mut sizes: Vec<f32> = parts.filter(|&part| part != 0.0).map(f32::abs).collect();
-    sizes.sort_unstable_by(f32::total_cmp);
-    let deciles = sizes.get(sizes.len() / 10).zip(sizes.get(sizes.len() * 9 / 10));
-    deciles.is_some_and(|(low, high)| low.is_normal() && high / low < MOST_FLOAT_RANGE)
-}
-
-fn is_uniform(samples: &[Sample], part: fn(Sample) -> f32) -> bool {
-    let mut counts = [0.0; 8];
-    samples.iter().for_each(|&sample| counts[((4.0 * (part(sample) + 1.0)) as usize).min(7)] += 1.0);
-    counts.iter().all(|count: &f32| (8.0 * count / samples.len() as f32 - 1.0).abs() < UNIFORM_TOLERANCE)
-}
-
-/// The mean absolute deviation of I or of Q, whichever is larger.
-fn loudness(samples: &[Sample]) -> f32 {
-    let count = samples.len().max(1) as f32;
-    let mean = samples.iter().sum::<Sample>() / count;
-    let deviation =
-        |part: fn(Sample) -> f32| samples.iter().map(|sample| part(sample - mean).abs()).sum::<f32>() / count;
-    PARTS.map(deviation).into_iter().fold(0.0, f32::max)
 }
