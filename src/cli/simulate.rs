@@ -1,7 +1,5 @@
 //! `wptd simulate`
 
-use std::fs::File;
-use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
@@ -73,8 +71,11 @@ pub(super) fn run(args: Args) -> Result<()> {
     }
     let one_run = |run| {
         let config = if run == 0 { &followed } else { &config };
-        let output = args.trace.as_deref().filter(|_| run == 0).map(open_trace).transpose()?;
-        let trace = output.map(|output| Trace::new(output, config, args.trace_every));
+        let open = |path: &Path| {
+            Trace::open(path, config, args.trace_every)
+                .map_err(|error| Error::Input(format!("cannot write {}: {error}", shown(path))))
+        };
+        let trace = args.trace.as_deref().filter(|_| run == 0).map(open).transpose()?;
         network::run_traced(config, run_rng(seed, run), trace).inspect(|_| bar.inc(1))
     };
     let (outcomes, limit) = args.work.pool()?.join(
@@ -96,13 +97,4 @@ pub(super) fn run(args: Args) -> Result<()> {
         return Ok(());
     }
     print(&text)
-}
-
-fn open_trace(path: &Path) -> Result<Box<dyn Write>> {
-    if path == Path::new("-") {
-        return Ok(Box::new(std::io::stdout()));
-    }
-    let file =
-        File::create(path).map_err(|error| Error::Input(format!("cannot write {}: {error}", shown(path))))?;
-    Ok(Box::new(BufWriter::new(file)))
 }

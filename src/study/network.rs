@@ -1,7 +1,7 @@
 //! One run of a network, from its first block to its first outage.
 
 use std::borrow::Cow;
-use std::io::{self, Write};
+use std::io;
 
 use super::SECONDS_PER_HOUR;
 use super::channel::{ChannelSampler, Direct, Full};
@@ -40,15 +40,12 @@ pub struct Outcome {
     pub blocks: u64,
 }
 
-/// A trace that may go to any writer.
-pub type AnyTrace = Trace<Box<dyn Write>>;
-
 pub fn run(config: &Config, rng: SeededRng) -> Result<Outcome> {
     run_traced(config, rng, None)
 }
 
 /// Any policy command gets a process of its own for the run.
-pub fn run_traced(config: &Config, rng: SeededRng, trace: Option<AnyTrace>) -> Result<Outcome> {
+pub fn run_traced(config: &Config, rng: SeededRng, trace: Option<Trace>) -> Result<Outcome> {
     config.refuse_antennas_with_pilots()?;
     let mut config = Cow::Borrowed(config);
     if let Some(command) = &config.policy.command {
@@ -73,13 +70,13 @@ fn first_empty(network: &impl NetworkModel) -> Option<usize> {
     network.devices().position(|(battery, _)| battery.is_hibernating())
 }
 
-fn advance(config: &Config, network: &mut impl NetworkModel, trace: &mut Option<AnyTrace>) -> Result<()> {
+fn advance(config: &Config, network: &mut impl NetworkModel, trace: &mut Option<Trace>) -> Result<()> {
     network.advance();
     config.policy.command.as_ref().map_or(Ok(()), PolicyCommand::check)?;
     write(trace, |trace| trace.add(network))
 }
 
-fn write(trace: &mut Option<AnyTrace>, step: impl FnOnce(&mut AnyTrace) -> io::Result<()>) -> Result<()> {
+fn write(trace: &mut Option<Trace>, step: impl FnOnce(&mut Trace) -> io::Result<()>) -> Result<()> {
     match trace.as_mut().map(step) {
         // The reader has left, as `head` does once it has enough.
         Some(Err(error)) if error.kind() == io::ErrorKind::BrokenPipe => *trace = None,
@@ -89,7 +86,7 @@ fn write(trace: &mut Option<AnyTrace>, step: impl FnOnce(&mut AnyTrace) -> io::R
     Ok(())
 }
 
-fn live(config: &Config, mut network: impl NetworkModel, mut trace: Option<AnyTrace>) -> Result<Outcome> {
+fn live(config: &Config, mut network: impl NetworkModel, mut trace: Option<Trace>) -> Result<Outcome> {
     write(&mut trace, |trace| trace.start(&network))?;
     let blocks_in = |hours: f64| (hours * SECONDS_PER_HOUR / config.air.block_s - 1e-6).ceil() as u64;
     let (horizon, mut blocks) = (blocks_in(config.study.horizon_h), 0);

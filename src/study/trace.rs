@@ -1,6 +1,9 @@
 //! The trace of one simulated run: its batteries and mean powers over time, as JSON lines.
 
-use std::io::{self, Write};
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+use std::os::fd::AsFd;
+use std::path::Path;
 
 use serde::Serialize;
 
@@ -10,8 +13,12 @@ use crate::units::whole_nanoseconds;
 
 const VERSION: u32 = 1;
 
-pub struct Trace<W> {
-    output: W,
+pub struct Trace {
+    output: BufWriter<File>,
+    /// Whether the output is a file that has yet to be emptied.
+    is_outdated: bool,
+    /// Lines that wait for a block to succeed, so that a failed start keeps an older trace.
+    waiting: Vec<u8>,
     every_blocks: u64,
     block_s: f64,
     blocks: u64,
@@ -43,8 +50,15 @@ struct Device {
     hibernating: bool,
 }
 
-impl<W: Write> Trace<W> {
-    pub fn new(output: W, config: &Config, every_blocks: u64) -> Trace<W> {
+impl Trace {
+    /// `-` is standard output.
+    pub fn open(path: &Path, config: &Config, every_blocks: u64) -> io::Result<Trace> {
+        let (file, is_outdated) = if path == Path::new("-") {
+            (io::stdout().as_fd().try_clone_to_owned()?.into(), false)
+        } else {
+            (File::options().write(true).create(true).truncate(false).open(path)?, path.is_file())
+        };
+        let (output, waiting) = (BufWriter::new(file), Vec::new());
         let line = Line {
             trace: VERSION,
             block: 0,
@@ -56,13 +70,22 @@ impl<W: Write> Trace<W> {
             devices: vec![Device::default(); config.devices.len()],
         };
         let harvested_j = vec![0.0; config.devices.len()];
-        Trace { output, every_blocks, block_s: config.air.block_s, blocks: 0, line, harvested_j }
+        Ok(Trace {
+            output,
+            is_outdated,
+            waiting,
+            every_blocks,
+            block_s: config.air.block_s,
+            blocks: 0,
+            line,
+            harvested_j,
+        })
     }
 
-    /// Writes the state before the first block.
+    /// Takes in the state before the first block.
     pub(super) fn start(&mut self, network: &impl NetworkModel) -> io::Result<()> {
         self.add_devices(network);
-        self.write()
+        self.end_line()
     }
 
     /// Takes in the block that `network` has just run.
@@ -71,14 +94,18 @@ impl<W: Write> Trace<W> {
         self.blocks += 1;
         self.line.power_w.iter_mut().zip(network.power_w()).for_each(|(sum_w, power_w)| *sum_w += power_w);
         self.add_devices(network);
-        if self.line.blocks == self.every_blocks { self.write() } else { Ok(()) }
+        if self.line.blocks == self.every_blocks {
+            self.end_line()?;
+        }
+        self.write()
     }
 
     /// Writes the blocks that no line covers yet.
     pub(super) fn flush(&mut self) -> io::Result<()> {
         if self.line.blocks > 0 {
-            self.write()?;
+            self.end_line()?;
         }
+        self.write()?;
         self.output.flush()
     }
 
@@ -94,16 +121,23 @@ impl<W: Write> Trace<W> {
     }
 
     fn write(&mut self) -> io::Result<()> {
+        if std::mem::take(&mut self.is_outdated) {
+            self.output.get_ref().set_len(0)?;
+        }
+        self.output.write_all(&std::mem::take(&mut self.waiting))
+    }
+
+    fn end_line(&mut self) -> io::Result<()> {
         let line = &mut self.line;
         line.time_s = whole_nanoseconds(self.blocks as f64 * self.block_s);
         let of_devices =
             line.devices.iter_mut().flat_map(|device| [&mut device.dc_harvest_w, &mut device.load_w]);
         let blocks = line.blocks.max(1) as f64;
         line.power_w.iter_mut().chain(of_devices).for_each(|sum_w| *sum_w /= blocks);
-        serde_json::to_writer(&mut self.output, line)?;
+        serde_json::to_writer(&mut self.waiting, line)?;
         line.blocks = 0;
         line.power_w.fill(0.0);
         line.devices.fill(Device::default());
-        self.output.write_all(b"\n")
+        self.waiting.write_all(b"\n")
     }
 }

@@ -67,3 +67,13 @@ fn an_output_that_cannot_be_written_is_named_as_the_cause() {
     bench.write("config.json", "{}");
     bench.wptd("simulate --config config.json --trace config.json", &[]).is_refused(&["would overwrite"]);
 }
+
+#[test]
+fn a_trace_replaces_an_older_one_only_once_a_block_has_succeeded() {
+    let (bench, old) = (Bench::new(), "old\n".repeat(100_000));
+    bench.write("t", &old);
+    bench.wptd("simulate --runs 1 --trace t --policy-command false", &[]).expect(1);
+    assert!(bench.read("t") == old.as_bytes());
+    bench.wptd("simulate --runs 1 --trace t", &["study.horizon_h=1s"]).expect(0);
+    assert_eq!(read_lines(&bench.path("t")).len(), 2);
+}
