@@ -69,7 +69,7 @@ fn list<'a>(value: &'a Value, key: &str) -> Result<&'a [Value], String> {
 
 fn multitone(power_w: &Value, limits: &Limits) -> Result<Plan, String> {
     let (power_w, subchannels) = (list(power_w, "power_w")?, limits.subchannels);
-    if power_w.len() != subchannels {
+    if power_w.len() != subchannels && power_w.iter().all(Value::is_number) {
         let count = power_w.len();
         return Err(format!(
             "power_w lists {count} values; give one for each of the {subchannels} subchannels"
@@ -127,6 +127,16 @@ fn complex(pair: &Value) -> Option<Complex64> {
 }
 
 fn excess(plan: &Plan, limits: &Limits) -> Option<String> {
+    let shares = || plan.slots.iter().map(|slot| slot.share);
+    if let Some(share) = shares().find(|&share| share < -TOLERANCE) {
+        return Some(format!("a slot's share is {share:?}, which counts as none"));
+    }
+    let time: f64 = shares().sum();
+    if time > 1.0 + TOLERANCE {
+        return Some(format!(
+            "its shares sum to {time:?}, and are scaled down to 1; give shares of the time, not percent"
+        ));
+    }
     let rounding_w = TOLERANCE * limits.total_w;
     let mut means_w =
         plan.slots.iter().flat_map(|slot| slot.tones.iter().map(|tone| slot.share * tone.power_w));
@@ -144,6 +154,9 @@ fn excess(plan: &Plan, limits: &Limits) -> Option<String> {
 
 #[cfg(test)]
 mod tests {
+    use proptest::prelude::*;
+    use serde_json::json;
+
     use super::*;
 
     fn time_sharing() -> Limits {
@@ -175,6 +188,11 @@ mod tests {
         let excess = |line| parse(line).unwrap().excess;
         assert!(excess(r#"{"power_w": [100, 0, 0]}"#).unwrap().contains("100"));
         assert!(excess(r#"{"power_w": [-30, 0, 0]}"#).unwrap().contains("not dBm"));
+        let slot = |share| {
+            format!(r#"{{"slots": [{{"share": {share}, "subchannel": 0, "weights": [[0.1, 0], [0, 0]]}}]}}"#)
+        };
+        assert!(parse(&slot(50)).unwrap().excess.unwrap().contains("shares sum to 50"));
+        assert!(parse(&slot(-1)).unwrap().excess.unwrap().contains("share is -1"));
         assert_eq!(excess(r#"{"power_w": [-1e-12, 1.0000001, 0]}"#), None);
         let line = r#"{"slots": [{"share": 1, "subchannel": 0, "weights": [[1, 0], [0, 0]], "phase": 2}]}"#;
         assert_eq!(parse(line).unwrap().unknown_key.as_deref(), Some("phase"));
@@ -189,6 +207,7 @@ mod tests {
             ("[1, 0, 0]", "its answer is [1,0,0]"),
             (r#"{"power": [1, 0, 0]}"#, r#"its answer is {"power""#),
             (r#"{"power_w": [1, 0]}"#, "lists 2 values; give one for each of the 3"),
+            (r#"{"power_w": [[1, 0, 0]]}"#, "power_w[0] is [1,0,0]"),
             (r#"{"power_w": [1, "0", 0]}"#, r#"power_w[1] is "0""#),
             (r#"{"power_w": [1, 0, 0], "slots": []}"#, "both"),
             (r#"{"slots": [3]}"#, "slots[0] is 3"),
@@ -204,5 +223,26 @@ mod tests {
         }
         let problem = Answer::parse(br#"{"slots": []}"#, &Limits::new(3, 1.0)).err().unwrap();
         assert!(problem.contains("power.sharing"), "{problem}");
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: proptest::test_runner::RngSeed::Fixed(1), ..Default::default() })]
+
+        #[test]
+        fn no_answer_breaks_a_limit(
+            numbers in prop::collection::vec(prop_oneof![-1.0..3.0, prop::num::f64::NORMAL, prop::num::f64::SUBNORMAL], 15),
+            has_slots: bool,
+        ) {
+            let slot = |(index, n): (usize, &[f64])| json!({ "share": n[0], "subchannel": index, "weights": [n[1..3], n[3..5]] });
+            let slots: Vec<_> = numbers.chunks(5).enumerate().map(slot).collect();
+            let line = if has_slots { json!({ "slots": slots }) } else { json!({ "power_w": numbers[..3] }) };
+            let mut plan = parse(&line.to_string()).unwrap().plan;
+            time_sharing().enforce(&mut plan);
+            let time: f64 = plan.slots.iter().map(|slot| slot.share).sum();
+            prop_assert!(time <= 1.0 + 1e-9 && (0.0..=1.0 + 1e-9).contains(&plan.mean_w()));
+            for slot in &plan.slots {
+                prop_assert!(slot.power_w() <= 4.0 + 1e-9 && slot.beam.iter().all(|weight| weight.is_finite()));
+            }
+        }
     }
 }

@@ -164,7 +164,8 @@ pub fn best_points(figure: &Figure) -> Vec<String> {
     let name = |row: &Row| {
         let Point { series, x, second, .. } = row.point;
         let joint = if second.is_some() || plan.kind == Kind::Pilots { "and" } else { "with" };
-        format!("{} {joint} {}={}", excerpt(series), plan.x_column, excerpt(x))
+        let x = x.parse().map_or_else(|_| excerpt(x), |x| rounded(x, 6).to_string());
+        format!("{} {joint} {}={x}", excerpt(series), plan.x_column)
     };
     let of_panel = |&panel_w: &Option<f64>| {
         let (best, others): (Vec<&Row>, Vec<&Row>) =
