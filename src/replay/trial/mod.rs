@@ -25,12 +25,12 @@ const USUAL_RATES: usize = 13;
 /// How far into the capture the search goes.
 const TRIED_S: f64 = 2.0;
 /// The most samples that are converted and searched in all: a few seconds' work.
-const BUDGET_SAMPLES: usize = 200_000_000;
+const BUDGET_SAMPLES: usize = 150_000_000;
 /// A reading whose pilots are this coherent cannot be bettered. Empirical, as is the next.
 const CLEAN_COHERENCE: f32 = 0.97;
 /// Another reading must be this much more coherent than the one in use.
 const COHERENCE_MARGIN: f32 = 0.03;
-/// How many steps the centre is moved either way.
+/// At a known rate, how many steps the centre is moved either way.
 const CENTRE_STEPS: i32 = 12;
 
 /// How the capture has been read, as far as that is known.
@@ -62,6 +62,7 @@ struct Trial<'a> {
 pub(super) fn advice(capture: Capture, config: &Config, known: Known) -> Option<String> {
     let head = capture.into_head().ok()?;
     let mut trial = Trial::new(&head, config, known.swaps_iq)?;
+    tracing::info!("trying other formats, rates and centres on the capture's start");
     let (reading, sync) = trial.best(known)?;
     // A carrier offset that the search does not allow for is a wrong centre.
     let measured_hz = reading.center_hz - sync.cfo_hz;
@@ -87,6 +88,10 @@ pub(super) fn explained(problem: &str, remedy: &str, advice: Option<String>) -> 
     }
 }
 
+fn rates_hz() -> impl Iterator<Item = f64> {
+    RATES.into_iter().map(|rate| (rate * 1e6).round())
+}
+
 impl<'a> Trial<'a> {
     fn new(head: &'a Head, config: &Config, swaps_iq: bool) -> Option<Trial<'a>> {
         let air = &config.air;
@@ -101,10 +106,16 @@ impl<'a> Trial<'a> {
     }
 
     fn best(&mut self, known: Known) -> Option<(Reading, SyncEstimate)> {
-        let readings = self.readings(known);
+        let formats = likely_formats(self.head);
+        let usual = self.usual_readings(known, &formats);
+        let all = [usual.clone(), self.retuned_readings(known, &formats)].concat();
         let mut best: Option<(Reading, SyncEstimate)> = None;
-        for share in [0.0, 1.0, 0.5] {
-            for &reading in &readings {
+        // The node may start late. Other centres are many, so they are tried only at the start.
+        for (share, readings) in [(0.0, &all), (1.0, &usual), (0.5, &usual)] {
+            for (index, &reading) in readings.iter().enumerate() {
+                if !self.holds(reading) || readings[..index].contains(&reading) {
+                    continue;
+                }
                 let Some(sync) = self.test(reading, share) else { continue };
                 if best.is_none_or(|(_, best)| sync.coherence > best.coherence + COHERENCE_MARGIN) {
                     best = Some((reading, sync));
@@ -120,46 +131,44 @@ impl<'a> Trial<'a> {
         best
     }
 
-    /// What to try, the nearest to what is known first.
-    fn readings(&self, known: Known) -> Vec<Reading> {
+    /// The known reading, and then the other formats and rates at the known centre.
+    fn usual_readings(&self, known: Known, formats: &[SampleFormat]) -> Vec<Reading> {
         let Known { center_hz, .. } = known;
-        let formats = likely_formats(self.head);
-        let at = |rate_hz: f64, center_hz: f64| {
-            formats.iter().map(move |&format| Reading { format, rate_hz, center_hz })
-        };
         let mut all = Vec::new();
         if let Some(rate_hz) = known.rate_hz {
-            all.extend(known.format.map(|format| Reading { format, rate_hz, center_hz }));
-            all.extend(at(rate_hz, center_hz));
+            all.extend(known.format.iter().chain(formats).map(|&format| Reading {
+                format,
+                rate_hz,
+                center_hz,
+            }));
         }
-        let rates_hz = RATES.map(|rate| (rate * 1e6).round());
-        for rate_hz in rates_hz {
+        for rate_hz in rates_hz() {
             let holds = self.holds(Reading { format: SampleFormat::CF32, rate_hz, center_hz });
-            all.extend(at(rate_hz, if holds { center_hz } else { self.carrier_hz }));
+            let center_hz = if holds { center_hz } else { self.carrier_hz };
+            all.extend(formats.iter().map(|&format| Reading { format, rate_hz, center_hz }));
         }
-        // People tune beside a signal, to keep it off their DC offset. If the node's tones are the strongest
-        // signal, their mean lies within its band, and so within about a step of the carrier.
-        let step_hz = 1.8 * self.frame.spec().max_cfo_hz;
-        let means =
-            Vec::from_iter(formats.iter().map(|&format| mean_frequency(self.head, format, self.swaps_iq)));
-        for &rate_hz in known.rate_hz.iter().chain(&rates_hz[..USUAL_RATES]) {
-            for (&format, mean) in formats.iter().zip(&means) {
-                let centers_hz =
-                    [0.0, step_hz, -step_hz].map(|by_hz| self.carrier_hz - mean * rate_hz + by_hz);
-                all.extend(centers_hz.map(|center_hz| Reading { format, rate_hz, center_hz }));
+        all
+    }
+
+    /// People tune beside a signal, to keep it off their DC offset. If the node's tones are the strongest signal,
+    /// their mean lies within its band, and so within about a step of the carrier.
+    fn retuned_readings(&self, known: Known, formats: &[SampleFormat]) -> Vec<Reading> {
+        let (step_hz, mut all) = (1.8 * self.frame.spec().max_cfo_hz, Vec::new());
+        let mut around = |format, rate_hz, middle_hz: f64, steps: i32| {
+            let centers_hz =
+                (0..=steps).flat_map(|step| [step, -step]).map(|step| middle_hz + f64::from(step) * step_hz);
+            all.extend(centers_hz.map(|center_hz| Reading { format, rate_hz, center_hz }));
+        };
+        for &format in formats {
+            let mean = mean_frequency(self.head, format, self.swaps_iq);
+            for rate_hz in known.rate_hz.into_iter().chain(rates_hz().take(USUAL_RATES)) {
+                around(format, rate_hz, self.carrier_hz - mean * rate_hz, 1);
+            }
+            if let Some(rate_hz) = known.rate_hz {
+                around(format, rate_hz, self.carrier_hz, CENTRE_STEPS);
             }
         }
-        if let Some(rate_hz) = known.rate_hz {
-            let steps = (0..=CENTRE_STEPS).flat_map(|step| [step, -step]);
-            all.extend(steps.flat_map(|step| at(rate_hz, self.carrier_hz + f64::from(step) * step_hz)));
-        }
-        let mut readings = Vec::new();
-        for reading in all {
-            if self.holds(reading) && !readings.contains(&reading) {
-                readings.push(reading);
-            }
-        }
-        readings
+        all
     }
 
     fn bandwidth_hz(&self) -> f64 {
