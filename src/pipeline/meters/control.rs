@@ -130,11 +130,9 @@ impl ControlStage {
 
     /// Takes a message from a link. While no radio is open, no sweep can be promised, so its device must ask again.
     fn take(&mut self, Incoming { arrived, link, message }: Incoming) {
-        if self.air.is_none() {
-            return;
-        }
-        let air = self.air.filter(|_| arrived.elapsed() < LONGEST_WAIT).ok_or(Refusal::Stale);
-        let outcome = air.and_then(|air| self.receive(air.time_s(arrived), message));
+        let Some(air) = self.air else { return };
+        let is_fresh = arrived.elapsed() < LONGEST_WAIT;
+        let outcome = if is_fresh { self.receive(air.time_s(arrived), message) } else { Err(Refusal::Stale) };
         let Some(links) = self.real_links() else { return };
         match outcome {
             Ok(Some(answer)) => {
