@@ -140,7 +140,7 @@ impl Unit {
             Unit::Metres => ("a distance", "2 for metres, or 50 cm"),
             Unit::Degrees => ("an angle", "30 for degrees, or 0.5 rad"),
             Unit::Decibels => ("a ratio in decibels", "6 or 6 dB"),
-            Unit::Dbi => ("an antenna gain", "4 for dBi, or 2 dBd"),
+            Unit::Dbi => ("an antenna gain", "4 dBi, which a plain 4 means too"),
             Unit::Dbfs => ("a level under full scale", "-45 or -45 dBFS"),
             Unit::Ratio => ("a ratio", "4, which is linear, or 6 dB"),
             Unit::AntennaGain => ("an antenna gain", "2.5, which is linear, or 4 dBi"),

@@ -16,6 +16,17 @@ use crate::error::Result;
 pub const MAX_JSON_BYTES: u64 = 4 << 20;
 /// A value takes 72 bytes of memory, and as few as 2 of text. Only a list of spans is ever rightly longer.
 const MAX_LIST_ITEMS: usize = 100_000;
+/// As many as the largest config can hold.
+const MAX_VALUES: usize = MAX_JSON_BYTES as usize / 2;
+/// An object takes some hundred bytes. A policy's longest answer has 4,097, and a config fewer.
+const MAX_OBJECTS: usize = 10_000;
+
+/// What a text has held so far.
+#[derive(Default)]
+struct Counts {
+    values: usize,
+    objects: usize,
+}
 
 /// Parses a JSON text. One with no value in it gives `None`. An error names the line and the column, what stands
 /// there, and the remedy.
@@ -39,11 +50,22 @@ pub(crate) fn check_json_line(line: &str) -> Result<()> {
 
 fn parse(mut reader: JsonReader) -> Result<Option<Value>> {
     let Some(item) = reader.start()? else { return Ok(None) };
-    let value = value(&mut reader, item)?;
+    let value = value(&mut reader, item, &mut Counts::default())?;
     reader.finish().map(|()| Some(value))
 }
 
-fn value(reader: &mut JsonReader, item: Item) -> Result<Value> {
+fn value(reader: &mut JsonReader, item: Item, counts: &mut Counts) -> Result<Value> {
+    counts.values += 1;
+    counts.objects += usize::from(matches!(item, Item::Object));
+    for (count, limit, what) in
+        [(counts.values, MAX_VALUES, "values"), (counts.objects, MAX_OBJECTS, "objects")]
+    {
+        if count > limit {
+            return Err(
+                reader.refuse_item(&format!("the text is over the limit of {limit} {what}; shorten it"))
+            );
+        }
+    }
     Ok(match item {
         Item::Null => Value::Null,
         Item::Bool(value) => value.into(),
@@ -58,7 +80,7 @@ fn value(reader: &mut JsonReader, item: Item) -> Result<Value> {
                         "the list is over the limit of {MAX_LIST_ITEMS} values; shorten it"
                     )));
                 }
-                items.push(value(reader, item)?);
+                items.push(value(reader, item, counts)?);
             }
             items.shrink_to_fit();
             items.into()
@@ -69,7 +91,7 @@ fn value(reader: &mut JsonReader, item: Item) -> Result<Value> {
                 if keys.contains_key(&*key) {
                     return Err(reader.refuse_repeated_key());
                 }
-                keys.insert(key.into(), value(reader, item)?);
+                keys.insert(key.into(), value(reader, item, counts)?);
             }
             keys.into()
         }
@@ -204,6 +226,17 @@ mod tests {
                 (Ok(Some(_)), Err(_)) => prop_assert!(text.contains([',', '\n'])),
                 (Ok(None), _) => prop_assert!(text.trim().is_empty()),
             }
+        }
+    }
+
+    #[test]
+    fn a_text_is_refused_where_its_objects_or_values_pass_their_limit() {
+        let list = |item: &str, count: usize| format!("[{}]", vec![item; count].join(","));
+        assert!(parse_json(&list("[{}]", MAX_OBJECTS)).is_ok());
+        for (text, limit) in
+            [(list("[{}]", MAX_OBJECTS + 1), "objects"), (list("[0]", MAX_VALUES / 2), "values")]
+        {
+            assert!(parse_json(&text).unwrap_err().to_string().contains(&format!(" {limit}; shorten")));
         }
     }
 }
