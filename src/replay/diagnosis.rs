@@ -30,7 +30,7 @@ pub fn diagnosis(
     let known = Known { format, rate_hz, center_hz: settings.center_hz, swaps_iq: settings.swaps_iq };
     match trial::advice(capture, &settings.config, known) {
         advice if findings.blocks == 0 => Some(trial::explained("no frame was found", LIKELY_CAUSES, advice)),
-        None if findings.marked_blocks > 0 && reports == 0 => {
+        None if findings.has_unchecked_marks && reports == 0 && settings.config.policy.asks_for_reports() => {
             Some("the recording's marks gave no report; if its samples were edited, try --search".into())
         }
         advice => advice

@@ -27,8 +27,8 @@ use crate::pipeline::WindowSender;
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Findings {
     pub blocks: u64,
-    /// How many of those were placed by the recording's marks or annotations.
-    pub marked_blocks: u64,
+    /// Whether some were placed by the recording's marks or annotations, with no pilot to check those by.
+    pub has_unchecked_marks: bool,
     /// The node's clock against the capture's, from the spacing of the pilots.
     pub clock_error_ppm: Option<f64>,
     /// The last pilot's carrier against the expected one.
@@ -74,13 +74,14 @@ pub fn feed(reader: &mut CaptureReader, frame: &Frame, windows: &WindowSender) -
         by_marks = marked::feed(reader, frame, &blocks, windows)?;
     }
     reader.drain()?;
-    if by_marks.blocks > 0 && !by_marks.has_pilot && !frame.is_repeated() && reader.capture().was_edited() {
+    let has_unchecked_marks = by_marks.blocks > 0 && !by_marks.has_pilot;
+    if has_unchecked_marks && !frame.is_repeated() && reader.capture().was_edited() {
         tracing::warn!(
             "the samples were edited, and hold no pilot to check the marks by; \
              if any were added or removed before the end, reports go to the wrong devices"
         );
     }
-    Ok(Findings { blocks: by_marks.blocks + findings.blocks, marked_blocks: by_marks.blocks, ..findings })
+    Ok(Findings { blocks: by_marks.blocks + findings.blocks, has_unchecked_marks, ..findings })
 }
 
 fn warn_of_stale_marks(reason: &str) {

@@ -222,6 +222,16 @@ fn a_capture_that_is_tuned_beside_the_carrier_is_told_its_centre_too() {
 }
 
 #[test]
+fn a_recording_without_replies_is_not_suspected() {
+    for setting in ["policy.name=uniform", "devices.*.simulated.away_s=[[0,9]]"] {
+        let bench = Bench::new();
+        bench.records("run --unpaced --blocks 3 --record rx", &[setting]);
+        let replay = bench.wptd("replay rx --jsonl -", &[]);
+        assert!(replay.records().len() == 3 && !replay.stderr.contains("WARN"), "{}", replay.stderr);
+    }
+}
+
+#[test]
 fn a_bad_config_for_a_capture_is_refused_with_its_file_and_line() {
     let rx = Recorded::new("", &[]);
     rx.bench.write("mine.json", "{\"power\": {\n\"total_w\": \"30 dB\"}}");
