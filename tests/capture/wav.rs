@@ -136,6 +136,15 @@ fn every_data_chunk_is_read() {
 }
 
 #[test]
+fn a_later_data_chunk_whose_size_was_never_filled_in_lasts_to_the_end() {
+    let (samples, layout) = (cs16(&ramp(0, 1000)), format(1, 2, 16));
+    for closed in [1200, samples.len()] {
+        let (first, open) = (chunk(b"data", &samples[..closed]), claiming(b"data", 0, &samples[closed..]));
+        both_ways(&riff(&[&layout, &first, &open]));
+    }
+}
+
+#[test]
 fn what_follows_the_samples_and_is_not_read_is_named() {
     let data = chunk(b"data", &cs16(&ramp(0, 1000)));
     let first = riff(&[&format(1, 2, 16), &auxi(), &data]);

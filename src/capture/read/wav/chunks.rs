@@ -138,7 +138,7 @@ impl Chunks {
 impl Framing for Chunks {
     fn next(&mut self, source: &mut ByteSource, warnings: &mut Vec<String>) -> io::Result<Option<u64>> {
         let padding = usize::from(self.is_odd && !is_chunk(source.peek(12)?));
-        if let Some(bytes) = self.unchecked_bytes
+        if let Some(bytes) = self.unchecked_bytes.take()
             && !is_chunk(source.peek(padding + 12)?.get(padding..).unwrap_or_default())
         {
             if bytes == 0 {
