@@ -69,17 +69,18 @@ fn list<'a>(value: &'a Value, key: &str) -> Result<&'a [Value], String> {
 
 fn multitone(power_w: &Value, limits: &Limits) -> Result<Plan, String> {
     let (power_w, subchannels) = (list(power_w, "power_w")?, limits.subchannels);
-    if power_w.len() != subchannels && power_w.iter().all(Value::is_number) {
+    let tone = |(subchannel, value): (usize, &Value)| match value.as_f64() {
+        Some(power_w) => Ok(Tone { subchannel, power_w }),
+        None => Err(format!("power_w[{subchannel}] is {}; give a number of watts", found(value))),
+    };
+    let tones = power_w.iter().enumerate().map(tone).collect::<Result<Vec<_>, _>>()?;
+    if power_w.len() != subchannels {
         let count = power_w.len();
         return Err(format!(
             "power_w lists {count} values; give one for each of the {subchannels} subchannels"
         ));
     }
-    let tone = |(subchannel, value): (usize, &Value)| match value.as_f64() {
-        Some(power_w) => Ok(Tone { subchannel, power_w }),
-        None => Err(format!("power_w[{subchannel}] is {}; give a number of watts", found(value))),
-    };
-    power_w.iter().enumerate().map(tone).collect::<Result<Vec<_>, _>>().map(Plan::multitone)
+    Ok(Plan::multitone(tones))
 }
 
 fn time_slots(slots: &Value, limits: &Limits) -> Result<Plan, String> {

@@ -2,13 +2,13 @@
 
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
-use std::os::fd::AsFd;
 use std::path::Path;
 
 use serde::Serialize;
 
 use super::network::NetworkModel;
 use crate::config::Config;
+use crate::telemetry::Destination;
 use crate::units::whole_nanoseconds;
 
 const VERSION: u32 = 1;
@@ -53,12 +53,9 @@ struct Device {
 impl Trace {
     /// `-` is standard output.
     pub fn open(path: &Path, config: &Config, every_blocks: u64) -> io::Result<Trace> {
-        let (file, is_outdated) = if path == Path::new("-") {
-            (io::stdout().as_fd().try_clone_to_owned()?.into(), false)
-        } else {
-            (File::options().write(true).create(true).truncate(false).open(path)?, path.is_file())
-        };
-        let (output, waiting) = (BufWriter::new(file), Vec::new());
+        let destination = Destination::new(path);
+        let (output, waiting) = (BufWriter::new(destination.open()?), Vec::new());
+        let is_outdated = destination != Destination::Stdout && path.is_file();
         let line = Line {
             trace: VERSION,
             block: 0,

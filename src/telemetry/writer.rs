@@ -48,7 +48,8 @@ impl Destination {
         }
     }
 
-    fn open(&self) -> io::Result<File> {
+    /// A file keeps its contents, and is written at its end.
+    pub(crate) fn open(&self) -> io::Result<File> {
         match self {
             // A handle of its own, so that a blocked write holds no lock that the process's exit needs.
             Destination::Stdout => {
