@@ -113,8 +113,9 @@ fn run_until_it_fails(config: Config, case: &str) {
     let radio = Box::new(Failing { inner: wptd::radio::real(&config).unwrap(), case: case.into(), after });
     let mut supervisor = Supervisor::new(PipelineHandle::new(config));
     // With no room for a third block, the synthesizer stalls, and so does all before it.
-    let (blocks, _never_read) =
-        crossbeam_channel::bounded(if case == "synthesize stalls" { 2 } else { 1000 });
+    let (blocks, never_read) = crossbeam_channel::bounded(if case == "synthesize stalls" { 2 } else { 1000 });
+    // Closing it would wake the stages, and they would call the driver while the process's exit destroys that.
+    std::mem::forget(never_read);
     let live = Live { radio, blocks: None, receive_tap: None, transmit_tap: None };
     pipeline::start_live(&mut supervisor, live, BackpressureSender::waiting(blocks)).unwrap();
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
